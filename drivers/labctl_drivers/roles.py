@@ -1,0 +1,127 @@
+"""What a sequence sees of an instrument: one small protocol per role. Units are SI."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, Protocol, runtime_checkable
+
+import numpy as np
+from numpy.typing import NDArray
+
+Quantity = Literal["voltage", "current"]
+Position = tuple[int, ...]
+
+
+class Clock(Protocol):
+    """All waiting goes through a clock, so that a dry run need not wait."""
+
+    def now(self) -> float: ...
+
+    def sleep(self, seconds: float) -> None: ...
+
+
+@runtime_checkable
+class Instrument(Protocol):
+    """Making a driver sends nothing. Every method raises what the instrument's errors hold."""
+
+    def connect(self) -> str:
+        """Check and return the identity. Never resets, and changes no output."""
+
+    def make_safe(self) -> None:
+        """Switch off whatever this instrument drives: output, RF or noise source."""
+
+    def release(self) -> None:
+        """Give back the settings that the driver borrowed. Switches nothing on."""
+
+
+@dataclass(frozen=True)
+class SourceState:
+    on: bool
+    quantity: Quantity
+    level: float
+
+
+@dataclass(frozen=True)
+class DcReading:
+    voltage: float  # NaN where the instrument gave a sentinel
+    current: float
+    flags: tuple[str, ...] = ()  # "compliance", "overrange"
+
+
+@runtime_checkable
+class Smu(Instrument, Protocol):
+    def state(self) -> SourceState:
+        """As the instrument reports it, not as remembered."""
+
+    def configure(self, quantity: Quantity, compliance: float, largest_level: float) -> None:
+        """With the output off: what to force, the limit on the other quantity, and level zero."""
+
+    def set_level(self, level: float) -> None:
+        """One step, of the quantity last configured or reported. Ramps are the caller's."""
+
+    def set_output(self, on: bool) -> None: ...
+
+    def measure(self) -> DcReading: ...
+
+
+@dataclass(frozen=True, eq=False)
+class VnaSetup:
+    frequency: NDArray[np.float64]
+    power: float  # dBm, the larger of the two ports'
+    if_bandwidth: float
+    correction: Literal["on", "interpolated", "off", "unknown"]
+
+
+@runtime_checkable
+class Vna(Instrument, Protocol):
+    """The stimulus and calibration are the user's: they are read, never set."""
+
+    def setup(self) -> VnaSetup: ...
+
+    def set_power(self, dbm: float) -> None: ...
+
+    def set_rf(self, on: bool) -> None: ...
+
+    def measure(self, averages: int = 1) -> NDArray[np.complex128]:
+        """One fresh S (frequency, 2, 2), with NaN for sentinels."""
+
+
+@dataclass(frozen=True, eq=False)
+class PowerReading:
+    cold: NDArray[np.float64]  # linear, in any fixed scale; NaN where invalid
+    hot: NDArray[np.float64]  # all NaN unless asked for
+    scatter: float  # expected relative standard deviation of one value
+    flags: tuple[str, ...] = ()
+
+
+@runtime_checkable
+class Receiver(Instrument, Protocol):
+    """Reads noise power, and drives the noise source."""
+
+    frequency_range: tuple[float, float]
+
+    def configure(self, frequency: Sequence[float], bandwidth: float) -> None: ...
+
+    def measure(self, integration_time: float, hot: bool = False) -> PowerReading:
+        """Average for at least this long at each frequency. Leaves the noise source off."""
+
+
+@runtime_checkable
+class Tuner(Instrument, Protocol):
+    home: Position  # the state nearest a plain line, in which the VNA was calibrated
+
+    def initialize(self) -> None:
+        """Make positions meaningful, and end at home."""
+
+    def candidates(self, count: int, frequency: Sequence[float]) -> list[Position]:
+        """Distinct states, home first, likely to spread over the Smith chart in this band."""
+
+    def move(self, position: Position) -> None:
+        """Return once the tuner has confirmed that it is there."""
+
+
+@runtime_checkable
+class Switch(Instrument, Protocol):
+    def route(
+        self, source: Literal["vna", "noise_source"], load: Literal["vna", "receiver"]
+    ) -> None:
+        """Set the input and output switches, and wait for them to settle."""

@@ -1,0 +1,1 @@
+"""On-wafer RF noise characterisation of MOSFETs and SiGe HBTs."""

@@ -1,0 +1,40 @@
+"""The errors that labctl reports to a person, without a traceback."""
+
+import difflib
+from collections.abc import Iterable
+from os import PathLike
+
+
+class LabctlError(Exception):
+    """Base of every error whose message is written for the user."""
+
+
+class InputError(LabctlError, ValueError):
+    """Bad input. Nothing has been touched."""
+
+    def __init__(
+        self,
+        cause: str,
+        *,
+        file: str | PathLike[str] | None = None,
+        line: int | None = None,
+        key: str | None = None,
+    ) -> None:
+        self.cause, self.file, self.line, self.key = cause, file, line, key
+        place = ", ".join(str(part) for part in (file, line and f"line {line}", key) if part)
+        super().__init__(f"{place}: {cause}" if place else cause)
+
+
+class AnalysisError(LabctlError):
+    """The data of one point cannot be analysed. The point is flagged and the work goes on."""
+
+
+class RunError(LabctlError):
+    """A run that had started could not go on."""
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """The end of a message about a word that is not among the choices."""
+    known = sorted(choices)
+    close = difflib.get_close_matches(word.lower(), known, n=1)
+    return f"did you mean '{close[0]}'?" if close else f"choose from {', '.join(known)}"

@@ -1,0 +1,65 @@
+"""What is measured, in the form that the run, the store, the readers and the analysis share.
+
+Everything is in SI units and refers to the probe tips.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from labctl.twoport.matrix import Complex, Real
+from labctl.twoport.network import TwoPort
+
+
+@dataclass(frozen=True, eq=False)
+class SourceStates:
+    """What the VNA sees of the tuner with the probes on the thru, at the noise frequencies.
+
+    The VNA is calibrated to the probe tips with the tuner at home. State 0 is home.
+    """
+
+    frequency: Real  # (frequency,)
+    position: NDArray[np.int64]  # (state, axis), in the tuner's own units
+    s: Complex  # (state, frequency, 2, 2): both switches to the VNA, so s[0] is the thru itself
+    reflection: Complex  # (state, frequency): S22 with the input switched to the noise source
+
+
+@dataclass(frozen=True, eq=False)
+class NoiseReadings:
+    """Receiver powers, linear and in the receiver's own scale. NaN where none was read."""
+
+    frequency: Real  # (frequency,)
+    state: NDArray[np.int64]  # (reading,): index into SourceStates; a state may be repeated
+    cold: Real  # (reading, frequency): noise source off
+    hot: Real  # (reading, frequency): noise source on
+    scatter: Real  # (reading,): expected relative standard deviation, 1/√(Bτ)
+
+
+@dataclass(frozen=True, eq=False)
+class NoiseCalibration:
+    """The raw readings of a noise calibration on a thru, and what the bench file states."""
+
+    states: SourceStates
+    receiver_reflection: Complex  # (frequency,): S11 with the output switched to the receiver
+    readings: NoiseReadings
+    enr: Real  # (frequency,): excess noise ratio, linear
+    input_gain: Real  # (frequency,): available gain, noise source to probe tip, tuner at home
+    room_temperature: float
+    chuck_temperature: float
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    """One bias point, from a run or from another tool's file.
+
+    Bias names are lower case: vgs, vds, ig, id for a FET and vbe, vce, ib, ic for an HBT,
+    beside any others that a file gives.
+    """
+
+    bias: Mapping[str, float] = field(default_factory=dict)
+    network: TwoPort | None = None  # has noise where a file gave noise parameters
+    readings: NoiseReadings | None = None
+    temperature: float | None = None  # of the chuck; None where a file does not say
+    flags: tuple[str, ...] = ()

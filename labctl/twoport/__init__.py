@@ -1,0 +1,1 @@
+"""Noisy two-port algebra on arrays of shape (..., frequency, 2, 2)."""
