@@ -1,0 +1,160 @@
+"""The fit of an equivalent circuit to the S-parameters of one bias point."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from labctl.errors import AnalysisError
+from labctl.extract.circuit import Circuit, CircuitFit, Misfit
+from labctl.extract.least_squares import minimise
+from labctl.twoport.matrix import Complex, Real
+from labctl.twoport.network import TwoPort
+
+POOR_FIT = 0.05  # fit_error above which the circuit does not describe the device
+EXACT = 1e-10  # an rms error in S that only rounding leaves
+
+_FEWEST_FREQUENCIES = 4
+_SEARCH_FREQUENCIES = 16
+_ROUNDS = (12, 36, 96)  # starts in each round of the search
+
+
+@np.errstate(all="ignore")
+def fit_circuit(
+    circuit: Circuit, device: TwoPort, known: Mapping[str, float], hint: Mapping[str, float] | None
+) -> CircuitFit:
+    """Fits from the circuit's direct extraction, and searches on while more than noise is left."""
+    omega, s = usable(device)
+    problem = Misfit(circuit, known, omega[None], s[None], np.ones((1, *s.shape)))
+    direct = circuit.starts(omega, s, known, 1)
+    x, cost = _descend(problem, problem.unknowns(direct))
+    if problem.free.any():
+        x, cost = _search(problem, known, x, cost)
+    if hint and cost > EXACT**2 * s.size:
+        # Tried last and apart, so that a hint can only lower the minimum.
+        hinted = circuit.vector(hint)
+        start = problem.unknowns(np.where(np.isfinite(hinted), hinted, direct))
+        x, cost = min((x, cost), _descend(problem, start), key=lambda found: found[1])
+    if not np.isfinite(cost):
+        raise AnalysisError("the circuit has no finite S-parameters near this data")
+
+    problem.weight = weights(_error(problem, x), s)[None]
+    if cost > EXACT**2 * s.size:
+        x, cost = _descend(problem, x)
+
+    values = problem.values(x)
+    misfit = fit_error(_error(problem, x), s)
+    raised = {
+        "poor_fit": not misfit <= POOR_FIT,
+        "elements_undetermined": _undetermined(problem, x, cost),
+    }
+    return CircuitFit(
+        dict(zip(circuit.parameters, values[0].tolist(), strict=True)),
+        np.moveaxis(circuit.s(values, 2 * np.pi * device.frequency[None])[0], -1, 0),
+        misfit,
+        tuple(flag for flag, up in raised.items() if up),
+    )
+
+
+def usable(device: TwoPort) -> tuple[Real, Complex]:
+    """ω and S (2, 2, frequency) without the rows that are not finite."""
+    f = device.frequency
+    keep = np.isfinite(device.s).all(axis=(-2, -1)) & np.isfinite(f) & (f > 0)
+    if keep.sum() < _FEWEST_FREQUENCIES:
+        raise AnalysisError(
+            f"a circuit fit needs finite S-parameters at {_FEWEST_FREQUENCIES} frequencies or "
+            f"more, and there are {keep.sum()}"
+        )
+    if not device.s[keep].any():
+        raise AnalysisError("the S-parameters are all zero")
+    return 2 * np.pi * f[keep], np.ascontiguousarray(np.moveaxis(device.s[keep], 0, -1), complex)
+
+
+def fit_error(error: Complex, s: Complex) -> float:
+    """The root of the mean, over the four S-parameters, of Σ|S_model − S|² / Σ|S|²."""
+    missed = _power(error)
+    return float(np.sqrt(np.mean(np.where(missed > 0, missed / _power(s), 0))))
+
+
+def weights(error: Complex, s: Complex) -> Real:
+    """1/σ for each S-parameter, judged from what a fit has left.
+
+    Scatter counts at its own size. The smooth remainder is the circuit's fault and counts as one
+    share of all four, so that where it dominates, the fit minimises `fit_error`.
+    """
+    total, size = _power(error), _power(s)
+    scatter = np.minimum(_scatter(error), total)
+    smooth = np.maximum(total - _white_limit(s.shape[-1] * 2) * scatter, 0)
+    share = min(np.mean(smooth / (size + EXACT**2)), 1)
+    variance = total - smooth + share * size + EXACT**2
+    return np.repeat(variance[..., None] ** -0.5, s.shape[-1], axis=-1)
+
+
+def _power(z: Complex) -> Real:
+    return np.mean(z.real**2 + z.imag**2, axis=-1)
+
+
+def _scatter(error: Complex) -> Real:
+    """The variance of the part that is independent between frequencies."""
+    return _power(np.diff(error, 2)) / 6
+
+
+def _white_limit(count: int) -> float:
+    """Three standard deviations above the ratio of power to scatter in `count` white values."""
+    return 1 + 3 / np.sqrt(count)
+
+
+def _error(problem: Misfit, x: Real) -> Complex:
+    return problem.circuit.s(problem.values(x), problem.omega)[0] - problem.s[0]
+
+
+def _descend(problem: Misfit, start: Real) -> tuple[Real, float]:
+    """The lowest of the minima below the starts."""
+    floor = float(np.sum(problem.weight**2)) * (EXACT / 1000) ** 2
+    x, costs = minimise(problem, start, enough=floor)
+    return x[[costs.argmin()]], float(costs.min())
+
+
+def _search(
+    problem: Misfit, known: Mapping[str, float], x: Real, cost: float
+) -> tuple[Real, float]:
+    """Tries other starts until the residual is noise: a false minimum leaves a smooth one."""
+    omega, s = problem.omega[0], problem.s[0]
+    # A few frequencies tell the minima apart, at a fraction of the work.
+    few = np.unique(np.linspace(0, len(omega) - 1, _SEARCH_FREQUENCIES).round().astype(int))
+    coarse = Misfit(
+        problem.circuit, known, omega[None, few], s[None, ..., few], problem.weight[..., few]
+    )
+    tried = 1
+    for count in _ROUNDS:
+        error = _error(problem, x)
+        white = _power(error).sum() <= _white_limit(2 * s.size) * _scatter(error).sum()
+        # On a short grid even a smooth residual changes from each frequency to the next.
+        if cost <= EXACT**2 * s.size or (white and (tried > 1 or len(omega) > len(few))):
+            break
+        starts = coarse.unknowns(problem.circuit.starts(omega, s, known, tried + count)[tried:])
+        found, costs = minimise(
+            coarse, starts, iterations=80, tolerance=1e-4, enough=EXACT**2 * coarse.s.size
+        )
+        tried += count
+        before = cost
+        polished = _descend(problem, found[np.argsort(costs)[:3]])
+        x, cost = min((x, cost), polished, key=lambda found: found[1])
+        # False minima fit closely. A large error that most starts agree on is the circuit's own.
+        agreed = np.mean(costs < 1.05 * costs.min()) >= 0.5
+        if agreed and cost > 0.95 * before and fit_error(error, s) > POOR_FIT / 10:
+            break
+    return x, cost
+
+
+def _undetermined(problem: Misfit, x: Real, cost: float) -> bool:
+    """Whether a parameter is on a bound, or its standard error exceeds its tolerance."""
+    if not problem.free.any():
+        return False
+    r, jacobian = problem.linearise(x, np.arange(1))
+    if np.any((x <= problem.lower) | (x >= problem.upper)) or not np.isfinite(jacobian).all():
+        return True
+    variance = max(cost / (r.size - x.size), float(np.mean(problem.weight**2)) * EXACT**2)
+    directions, singular, _ = np.linalg.svd(jacobian[0], full_matrices=False)
+    spread = directions / np.maximum(singular, 1e-16 * singular[0])
+    relative = np.sqrt(variance * np.sum(spread**2, axis=1)) / np.abs(np.tanh(x[0]))
+    return bool(np.any(relative > problem.tolerance))

@@ -1,0 +1,119 @@
+"""The MOSFET's small-signal circuit in closed form, with derivatives from its adjoint network.
+
+rg, rd and rs lead to the inner gate, drain and source. Between those lie cgs in series with ri,
+cgd, gds, and gm·exp(−jωτ) times the voltage on cgs. cdb and csb meet at the body, which rdb joins
+to the outer source. Nothing here divides by an element, so any may be zero.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from labctl.extract.circuit import Parameter
+from labctl.twoport.convert import Z0
+from labctl.twoport.matrix import Complex, Real
+
+# The bounds lie far outside any transistor. They stop what the data leaves free from overflowing.
+PARAMETERS = {
+    "rg": Parameter(3.0, 0, 1e5, tolerance=0.25),
+    "rs": Parameter(3.0, 0, 1e5),
+    "rd": Parameter(3.0, 0, 1e5),
+    "ri": Parameter(10.0, 0, 1e6),
+    "gds": Parameter(1e-4, 1e-12, 1e3),
+    "gm": Parameter(1e-3, -1e3, 1e3, tolerance=0.05),
+    "tau": Parameter(1e-12, 0, 1e-8),
+    "cgs": Parameter(1e-15, 0, 1e-8, tolerance=0.05),
+    "cgd": Parameter(1e-15, 0, 1e-8, tolerance=0.05),
+    "cdb": Parameter(1e-15, 0, 1e-8),
+    "csb": Parameter(1e-14, 0, 1e-8),
+    "rdb": Parameter(10.0, 0, 1e6),
+}
+
+_EYE = np.eye(2)[..., None]
+
+
+class Response(NamedTuple):
+    """Voltages and currents for 1 V behind one port, as (row, driven port, frequency)."""
+
+    vgs: Complex
+    vds: Complex
+    vdb: Complex
+    vsb: Complex
+    ig: Complex  # through rg
+    id: Complex  # through rd
+    i_source: Complex  # through rs
+    i_body: Complex  # through rdb
+
+
+def _intrinsic(values: Real, omega: Real) -> tuple[Complex, Complex, Complex, Complex]:
+    """jω, the share of vgs that lies on cgs, the admittance of that branch, and ym / gm."""
+    _, _, _, ri, _, _, tau, cgs, *_ = values.T[..., None, None]
+    jw = 1j * omega[:, None]
+    share = 1 / (1 + jw * (ri * cgs))
+    return jw, share, jw * cgs * share, np.exp(-jw * tau) * share
+
+
+def respond(values: Real, omega: Real, termination: float, *, adjoint: bool = False) -> Response:
+    """Solves the circuit with both ports terminated. The adjoint has gm acting backwards."""
+    rg, rs, rd, _, gds, gm, _, _, cgd, cdb, csb, rdb = values.T[..., None, None]
+    jw, _, ygs, delay = _intrinsic(values, omega)
+    ygd, ym = jw * cgd, gm * delay
+
+    # The star at the body as a delta: drain to ground, source to ground, drain to source.
+    body = jw / (1 + jw * (rdb * (cdb + csb)))
+    yd, ys = body * cdb, body * csb
+    y11, y22 = ygs + ygd, gds + ygd + yd * jw * (csb * rdb)
+    y12, y21 = (ym - ygd, -ygd) if adjoint else (-ygd, ym - ygd)
+
+    # The current in rs is a·vgs + b·vds, which leaves the two port loops to solve.
+    through = 1 / (1 + rs * ys)
+    a, b = (y11 + y21) * through, (y12 + y22) * through
+    r1, r2 = rg + termination, rd + termination
+    lift = 1 + r2 * yd
+    m11, m12 = 1 + r1 * y11 + rs * a, r1 * y12 + rs * b
+    m21, m22 = r2 * y21 + lift * rs * a, r2 * y22 + lift * (1 + rs * b)
+    k = 1 / (m11 * m22 - m12 * m21)
+    vgs, vds = np.concatenate([m22, -m12], axis=1) * k, np.concatenate([-m21, m11], axis=1) * k
+
+    i_source = a * vgs + b * vds
+    vs = rs * i_source
+    vd = vds + vs
+    i_body = yd * vd + ys * vs
+    vb = rdb * i_body
+    ig = y11 * vgs + y12 * vds
+    return Response(vgs, vds, vd - vb, vs - vb, ig, i_source + i_body - ig, i_source, i_body)
+
+
+def port_currents(response: Response) -> Complex:
+    """(row, 2, 2, frequency): the Y matrix of the circuit with its terminations in series."""
+    return np.stack([response.ig, response.id], axis=1)
+
+
+def s_parameters(values: Real, omega: Real) -> Complex:
+    return _EYE - 2 * Z0 * port_currents(respond(values, omega, Z0))
+
+
+def linearise(values: Real, omega: Real) -> tuple[Complex, Complex]:
+    """S and its derivatives. By Tellegen's theorem, with the adjoint's quantities marked ′,
+    ∂Sij/∂z = 2·Z0·i′(i)·i(j) for an impedance and ∂Sij/∂y = −2·Z0·v′(i)·v(j) for an admittance.
+    """
+    _, _, _, ri, _, gm, *_ = values.T[..., None, None]
+    jw, share, ygs, delay = _intrinsic(values, omega)
+    ahead, back = respond(values, omega, Z0), respond(values, omega, Z0, adjoint=True)
+    driven = gm * delay * back.vds
+    factors = {
+        "rg": (back.ig, ahead.ig),
+        "rs": (back.i_source, ahead.i_source),
+        "rd": (back.id, ahead.id),
+        "ri": (ygs * (ygs * back.vgs + driven), ahead.vgs),
+        "gds": (-back.vds, ahead.vds),
+        "gm": (-delay * back.vds, ahead.vgs),
+        "tau": (jw * driven, ahead.vgs),
+        "cgs": (jw * share * (ri * driven - share * back.vgs), ahead.vgs),
+        "cgd": (jw * (back.vds - back.vgs), ahead.vgs - ahead.vds),
+        "cdb": (-jw * back.vdb, ahead.vdb),
+        "csb": (-jw * back.vsb, ahead.vsb),
+        "rdb": (back.i_body, ahead.i_body),
+    }
+    left, right = (np.stack([factors[name][k] for name in PARAMETERS], axis=1) for k in (0, 1))
+    return _EYE - 2 * Z0 * port_currents(ahead), (2 * Z0 * left)[:, :, :, None] * right[:, :, None]
