@@ -1,0 +1,11 @@
+"""The clock of a real bench. A dry run passes a virtual one instead."""
+
+import time
+
+
+class SystemClock:
+    def now(self) -> float:
+        return time.monotonic()
+
+    def sleep(self, seconds: float) -> None:
+        time.sleep(max(seconds, 0.0))

@@ -1,0 +1,56 @@
+"""What all drivers share: their description, errors that say where, and checked options."""
+
+from collections.abc import Callable, Collection, Iterable
+from typing import ClassVar, Literal
+
+from labctl_drivers.errors import InstrumentError
+from labctl_drivers.link import Link
+
+Role = Literal["vna", "smu", "receiver", "tuner", "switch"]
+Step = Callable[[], object]
+
+
+class Driver:
+    """Options are keyword-only and of plain types: bench files are checked against them."""
+
+    name: ClassVar[str]  # as messages call the instrument
+    role: ClassVar[Role]
+    unconfirmed: ClassVar[tuple[str, ...]]  # commands relied on that no source confirms
+
+    def __init__(self, link: Link, write_termination: str = "\n", read_termination: str = "\n"):
+        self.link = link
+        link.describe(self.name, write_termination, read_termination)
+
+    def _error(
+        self, command: str, cause: str, kind: type[InstrumentError] = InstrumentError
+    ) -> InstrumentError:
+        return kind(self.name, self.link.address, command, cause)
+
+    def _unexpected(self, command: str, reply: str, expected: str) -> InstrumentError:
+        self.link.abandon()  # it may be the reply to something else
+        return self._error(command, f"expected {expected}, got {reply[:80]!r}")
+
+    def _try_all(self, steps: Iterable[Step]) -> None:
+        """Take every step even if some fail, then raise the first failure with the others."""
+        failures = []
+        for step in steps:
+            try:
+                step()
+            except InstrumentError as error:
+                failures.append(error)
+        if failures:
+            first = failures[0]
+            others = [f"`{e.command}`: {e.cause}" for e in failures if e.cause != first.cause]
+            cause = "; also ".join([first.cause, *others])
+            raise self._error(first.command, cause, type(first)) from first
+
+
+def check_choice(option: str, value: object, choices: Collection[object]) -> None:
+    # The type is compared as well, since 1 == True.
+    if not any(value == choice and type(value) is type(choice) for choice in choices):
+        raise ValueError(f"{option} must be one of {', '.join(map(repr, choices))}, not {value!r}")
+
+
+def check_range(option: str, value: object, low: float, high: float) -> None:
+    if isinstance(value, bool) or not isinstance(value, int | float) or not low <= value <= high:
+        raise ValueError(f"{option} must be a number from {low:g} to {high:g}, not {value!r}")

@@ -1,0 +1,127 @@
+"""Instruments with an identity and an error queue, after IEEE 488.2 and SCPI."""
+
+import re
+from contextlib import suppress
+from functools import partial
+from typing import ClassVar, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from labctl_drivers.driver import Driver, Step
+from labctl_drivers.errors import InstrumentError, InstrumentTimeout, WrongInstrument
+from labctl_drivers.link import TIMEOUT
+
+T = TypeVar("T")
+
+COMMON = ("*IDN?", "*CLS", "SYST:ERR?")  # conventions, not confirmed for each instrument
+_SENTINEL = 9.8e37  # below both 9.9e37 (overflow) and 9.91e37 (not a number)
+_MOST_ERRORS = 32
+
+
+def number(value: float) -> str:
+    """Twelve digits resolve 1 Hz at any frequency used here."""
+    return f"{value + 0.0:.12g}"  # adding zero turns -0 into 0
+
+
+def without_sentinels(values: NDArray[np.float64]) -> NDArray[np.float64]:
+    return np.where(np.abs(values) < _SENTINEL, values, np.nan)
+
+
+class ScpiDriver(Driver):
+    _error_query: ClassVar[str] = "SYST:ERR?"
+    _clear_errors: ClassVar[str] = "*CLS"
+
+    def _identify(self, model: str) -> str:
+        """Check the identity against a pattern, and forget errors that are not ours."""
+        identity = self.link.query("*IDN?")
+        if not re.search(model, identity, re.IGNORECASE):
+            raise self._error("*IDN?", f"it identifies itself as {identity!r}", WrongInstrument)
+        self.link.write(self._clear_errors)
+        return identity
+
+    def _send(self, *commands: str) -> None:
+        """Stop at the first refusal, so that nothing is built on a setting that did not take."""
+        for command in commands:
+            self.link.write(command)
+            self._check(command)
+
+    def _switch_off(self, *commands: str, confirm: Step | None = None) -> None:
+        """Send every command whatever becomes of the others, and only then wait for replies."""
+        # An old error must not make a shutdown that worked look as if it had failed.
+        steps: list[Step] = [partial(self.link.write, c) for c in (self._clear_errors, *commands)]
+        steps.append(partial(self._check, "; ".join(commands)))
+        self._try_all([*steps, confirm] if confirm else steps)
+
+    def _check(self, command: str) -> None:
+        if errors := self._errors():
+            raise self._error(command, "; ".join(errors))
+
+    def _errors(self) -> list[str]:
+        errors = []
+        for _ in range(_MOST_ERRORS):
+            reply = self.link.query(self._error_query)
+            entry = re.match(r'([-+]?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?)[,\t]\s*"?([^"\t]*)', reply)
+            if entry is None:
+                raise self._unexpected(self._error_query, reply, "an error code and text")
+            if float(entry[1]) == 0:
+                break
+            errors.append(f"error {float(entry[1]):g}, {entry[2]}")
+        return errors
+
+    def _ask(self, query: str, timeout: float = TIMEOUT) -> str:
+        try:
+            return self.link.query(query, timeout)
+        except InstrumentTimeout as error:
+            raise self._with_queue(error) from error
+
+    def _ask_block(self, query: str, timeout: float) -> bytes:
+        try:
+            return self.link.query_block(query, timeout)
+        except InstrumentTimeout as error:
+            raise self._with_queue(error) from error
+
+    def _with_queue(self, timeout: InstrumentTimeout) -> InstrumentError:
+        """A refused query gets no reply: the reason is in the error queue."""
+        causes = [timeout.cause]
+        with suppress(InstrumentError):
+            causes += self._errors()
+        return self._error(timeout.command, "; ".join(causes), InstrumentTimeout)
+
+    def _ask_numbers(self, query: str, count: int, timeout: float = TIMEOUT) -> NDArray[np.float64]:
+        """Comma-separated readings, with NaN for sentinels."""
+        reply = self._ask(query, timeout)
+        with suppress(ValueError):
+            values = np.array([float(field) for field in reply.split(",")])
+            if values.size == count:
+                return without_sentinels(values)
+        raise self._unexpected(query, reply, "a number" if count == 1 else f"{count} numbers")
+
+    def _ask_number(self, query: str, timeout: float = TIMEOUT) -> float:
+        """A setting, which unlike a reading must have a value."""
+        value = float(self._ask_numbers(query, 1, timeout)[0])
+        if np.isnan(value):
+            raise self._error(query, "the instrument reports no valid value")
+        return value
+
+    def _ask_choice(self, query: str, choices: dict[str, T]) -> T:
+        """Keys are short forms, which the long forms start with."""
+        reply = self._ask(query)
+        for key, value in choices.items():
+            if reply.strip('"').upper().startswith(key):
+                return value
+        raise self._unexpected(query, reply, " or ".join(choices))
+
+    def _ask_bool(self, query: str) -> bool:
+        reply = self._ask(query)
+        with suppress(ValueError):
+            value = float({"on": 1, "true": 1, "off": 0, "false": 0}.get(reply.lower(), reply))
+            if value in (0, 1):
+                return value == 1
+        raise self._unexpected(query, reply, "1 or 0")
+
+    def _run(self, command: str, timeout: float) -> None:
+        """Start a sweep and wait for its end."""
+        self.link.write(command)
+        self._ask_number("*OPC?", timeout)
+        self._check(command)
