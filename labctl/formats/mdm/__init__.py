@@ -1,0 +1,5 @@
+"""IC-CAP's measured data (MDM) files."""
+
+from labctl.formats.mdm.read import read_mdm
+
+__all__ = ["read_mdm"]

@@ -1,0 +1,157 @@
+"""An MDM file as bias points, whichever way its sweeps are nested."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from labctl.formats.bias import ZERO_CELSIUS, is_bias_name, kelvin, with_terminal_voltages
+from labctl.formats.imported import Imported, Source, quote
+from labctl.formats.mdm.datasets import choose_dataset, matrices
+from labctl.formats.mdm.header import Header
+from labctl.formats.mdm.syntax import Block, Document, parse_mdm
+from labctl.formats.normalise import check_network, to_s
+from labctl.formats.numbers import check_frequencies, to_float
+from labctl.records import Measurement
+from labctl.twoport.convert import Z0
+from labctl.twoport.matrix import Complex, Real
+from labctl.twoport.network import TwoPort
+
+# IC-CAP's TEMP is in °C, yet some labs enter kelvin. Above this, either may be meant.
+_HOTTEST_CELSIUS = 200.0
+
+
+@dataclass
+class _Point:
+    """The rows of one bias point."""
+
+    quantities: dict[str, Real]
+    lines: list[int]
+    matrix: Complex = field(default_factory=lambda: np.empty((0, 2, 2), dtype=complex))
+
+
+def read_mdm(source: Source, dataset: str | None = None) -> Imported:
+    document = parse_mdm(source)
+    header = document.header
+    name = choose_dataset(document, dataset, source)
+    axis = next((key for key, item in header.inputs.items() if item.mode == "f"), "freq")
+    stated = _stated_temperature(header, source)
+    points = list(_points(document, name, axis, source))
+    metadata = {**header.values, "format": "IC-CAP MDM", "comments": "\n".join(document.comments)}
+    if name:
+        metadata["dataset"] = header.spelling[name]
+        _check_measured(points, header.spelling[name], source)
+
+    measurements = []
+    for point in points:
+        network = None
+        if name and point.matrix.any():
+            network = _network(point, axis, header.outputs[name], header, source)
+        flags = ("no_s_parameters",) if name and network is None else ()
+        bias = {
+            key: _typical(values)
+            for key, values in point.quantities.items()
+            if not (name and key == axis)
+        }
+        swept = bias.pop("temp", bias.pop("temperature", None))
+        temperature = stated if swept is None else _from_celsius(swept, source)
+        bias = with_terminal_voltages(bias)
+        measurements.append(Measurement(bias, network, temperature=temperature, flags=flags))
+    return Imported(measurements, source.warnings, metadata)
+
+
+def _points(document: Document, name: str | None, axis: str, source: Source) -> Iterator[_Point]:
+    # With frequency as an outer sweep, a point has one row in each of several blocks.
+    groups: dict[object, list[_Point]] = {}
+    repeats: Counter[object] = Counter()
+    for block in document.blocks:
+        whole = _Point(_quantities(block, document.header, source), block.lines)
+        if name:
+            whole.matrix = matrices(block, name, source)
+            if axis not in whole.quantities:
+                raise source.error("this block has a network but no frequency", block.line)
+        if name and axis == next(iter(block.columns)):
+            yield whole
+            continue
+        setting = frozenset(block.variables.items())
+        repeats[setting] += 1
+        others = frozenset(item for item in setting if not (name and item[0] == axis))
+        groups.setdefault((others, repeats[setting]), []).append(whole)
+    for group in groups.values():
+        for row in range(len(group[0].lines)):
+            yield _Point(
+                {k: np.array([b.quantities[k][row] for b in group]) for k in group[0].quantities},
+                [b.lines[row] for b in group],
+                np.concatenate([b.matrix[row : row + 1] for b in group]),
+            )
+
+
+@np.errstate(all="ignore")
+def _quantities(block: Block, header: Header, source: Source) -> dict[str, Real]:
+    """Each input, voltage and current, by row. Computed outputs such as fT are not bias."""
+    rows = len(block.lines)
+    found = {key: np.full(rows, value) for key, value in block.variables.items()}
+    measured = [key for key, mode in header.outputs.items() if mode in ("v", "i")]
+    for key in (*header.inputs, *measured, *filter(is_bias_name, block.columns), "freq"):
+        if (column := block.real(key)) is not None:
+            found[key] = column
+    # Constants come before the inputs that may follow them.
+    for key, item in sorted(header.inputs.items(), key=lambda pair: pair[1].follows is not None):
+        if key in found:
+            continue
+        if item.offset is None or (item.follows and item.follows not in found):
+            cause = f"the input {quote(key)} is neither a variable nor a column of this block"
+            raise source.error(cause, block.line)
+        master = found[item.follows] if item.follows else np.zeros(rows)
+        found[key] = np.round(item.ratio * master + item.offset, 15)
+    return found
+
+
+@np.errstate(all="ignore")
+def _typical(values: Real) -> float:
+    """A current is usually read once and repeated on each row, but may be read on each."""
+    return float(values[0] if (values == values[0]).all() else np.median(values))
+
+
+def _check_measured(points: list[_Point], name: str, source: Source) -> None:
+    empty = [point.lines[0] for point in points if not point.matrix.any()]
+    if len(empty) == len(points):
+        raise source.error(f"{name} is all zeros: it was not measured, or not saved", empty[0])
+    if empty:
+        cause = f"{name} is all zeros at {len(empty)} of {len(points)} points, which get no network"
+        source.warn(cause, empty[0])
+
+
+def _network(point: _Point, axis: str, kind: str, header: Header, source: Source) -> TwoPort:
+    z0 = to_float(header.values.get("TWOPORT_Z0", str(Z0)).replace(",", "."))
+    if z0 is None or not z0 > 0:
+        raise source.error("TWOPORT_Z0 is not a resistance", header.value_lines["TWOPORT_Z0"])
+    order = np.argsort(point.quantities[axis], kind="stable")
+    frequency, lines = point.quantities[axis][order], [point.lines[i] for i in order]
+    check_frequencies(frequency, lines, source)
+    s = to_s(point.matrix[order], kind, z0)
+    check_network(s, lines, source)
+    return TwoPort(frequency, s)
+
+
+def _stated_temperature(header: Header, source: Source) -> float | None:
+    if not (text := header.values.get("TEMP", "").strip()):
+        return None
+    line = header.value_lines["TEMP"]
+    if (celsius := to_float(text.replace(",", "."))) is not None:
+        return _from_celsius(celsius, source, line)
+    if (temperature := kelvin(text)) is None:
+        source.warn(f"TEMP {quote(text)} is not a temperature and is not used", line)
+    return temperature
+
+
+def _from_celsius(value: float, source: Source, line: int | None = None) -> float | None:
+    if -ZERO_CELSIUS < value <= _HOTTEST_CELSIUS:
+        return round(value + ZERO_CELSIUS, 10)
+    source.warn(
+        f"TEMP {value:g} is not used: it should be in °C but may be in kelvin; "
+        "state the temperature with its unit",
+        line,
+    )
+    return None

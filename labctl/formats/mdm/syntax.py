@@ -1,0 +1,121 @@
+"""An MDM file as its header and its blocks of numbers, checked to be whole."""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from labctl.formats.imported import Source, quote
+from labctl.formats.mdm.header import Header, parse_header
+from labctl.formats.numbers import has_decimal_commas, parse_row, to_float
+from labctl.twoport.matrix import Real
+
+Lines = list[tuple[int, str]]
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """One pass of the innermost sweep. Names are in lower case."""
+
+    line: int  # of the column names
+    variables: dict[str, float]
+    columns: dict[str, Real]
+    lines: list[int]  # of the rows
+
+    def real(self, name: str) -> Real | None:
+        """A real column, which IC-CAP may have written as a complex 1×1 matrix."""
+        spellings = (name, f"r:{name}", f"r:{name}(1,1)")
+        return next((self.columns[key] for key in spellings if key in self.columns), None)
+
+
+@dataclass(frozen=True)
+class Document:
+    header: Header
+    blocks: list[Block]
+    comments: list[str]
+
+
+def parse_mdm(source: Source) -> Document:
+    everything = source.lines()
+    lines = ((line, text) for line, text in everything if text[0] != "!")
+    line, text = next(lines, (1, ""))
+    if text.upper() != "BEGIN_HEADER":
+        raise source.error(f"an MDM file begins with BEGIN_HEADER, not {quote(text)}", line)
+    comments = [text[1:].strip() for number, text in everything if number < line]
+    header = parse_header(_until("END_HEADER", lines, line, source), source)
+    blocks = []
+    for line, text in lines:
+        if text.upper() != "BEGIN_DB":
+            raise source.error(f"expected BEGIN_DB, not {quote(text)}", line)
+        blocks.append(_block(_until("END_DB", lines, line, source), line, source))
+    _check_whole(header, blocks, everything[-1][0], source)
+    return Document(header, blocks, comments)
+
+
+def _until(end: str, lines: Iterator[tuple[int, str]], start: int, source: Source) -> Lines:
+    body: Lines = []
+    for line, text in lines:
+        if text.upper() == end:
+            return body
+        if text.upper() == "BEGIN_DB":
+            raise source.error(f"what begins on line {start} has no {end}", line)
+        body.append((line, text))
+    cause = f"the file is cut: what begins on line {start} has no {end}"
+    raise source.error(cause, body[-1][0] if body else start)
+
+
+def _block(body: Lines, start: int, source: Source) -> Block:
+    title = next((i for i, (_, text) in enumerate(body) if text[0] == "#"), None)
+    if title is None or title == len(body) - 1:
+        raise source.error("this block needs a '#' line of column names, then rows", start)
+    variables: dict[str, float] = {}
+    for line, text in body[:title]:
+        match = re.fullmatch(r"(?:iccap|user)_var\s+(\S+)\s+(\S+)", text.lower())
+        value = to_float(match[2].replace(",", ".")) if match else None
+        if not match or value is None or not math.isfinite(value):
+            raise source.error(f"expected 'ICCAP_VAR name number', not {quote(text)}", line)
+        if match[1] in variables:
+            raise source.error(f"{quote(match[1])} is set twice in this block", line)
+        variables[match[1]] = value
+
+    title_line, names = body[title][0], body[title][1][1:].lower().split()
+    if not names or len(set(names)) < len(names):
+        raise source.error("each column needs a name of its own", title_line)
+    rows = [(line, text.partition("!")[0]) for line, text in body[title + 1 :]]
+    decimal_comma = has_decimal_commas(text for _, text in rows)
+    table = []
+    for line, text in rows:
+        table.append(parse_row(text, source, line, decimal_comma))
+        if len(table[-1]) != len(names):
+            cause = f"this row has {len(table[-1])} numbers for {len(names)} columns"
+            raise source.error(cause, line)
+    columns = dict(zip(names, np.array(table).T, strict=True))
+    return Block(title_line, variables, columns, [line for line, _ in rows])
+
+
+def _check_whole(header: Header, blocks: list[Block], last_line: int, source: Source) -> None:
+    if not blocks:
+        raise source.error("the file is cut: no data follows the header", last_line)
+    first = blocks[0]
+    for block in blocks[1:]:
+        if len(block.lines) != len(first.lines):
+            cause = f"this block has {len(block.lines)} rows, and the first has {len(first.lines)}"
+            raise source.error(cause, block.line)
+        odd = (block.columns.keys() ^ first.columns) or (block.variables.keys() ^ first.variables)
+        if odd:
+            cause = f"of this block and the first, only one has {quote(min(odd))}"
+            raise source.error(cause, block.line)
+    counts = [item.points for item in header.inputs.values()]
+    declared = math.prod(count for count in counts if count is not None)
+    found = len(blocks) * len(first.lines)
+    if found < declared:
+        cause = (
+            f"the file is cut: it holds {found} rows, and its sweeps make {min(declared, 10**18)}"
+        )
+        raise source.error(cause, last_line)
+    if None in counts:
+        source.warn("the header does not give the length of every sweep, so a cut would not show")
+    elif found > declared:
+        source.warn(f"the file holds {found} rows, though its sweeps make {declared}")

@@ -1,0 +1,57 @@
+"""Rows of numbers, as instruments and people write them."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+
+from labctl.formats.imported import Source, quote
+from labctl.twoport.matrix import Real
+
+HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
+
+_NUMBER = re.compile(r"[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?|nan|inf|infinity)", re.ASCII)
+_SPELLINGS = str.maketrans("−–d", "--e")  # typeset minus signs, and Fortran's exponent
+
+
+def to_float(word: str) -> float | None:
+    """None unless the word is a number with a decimal point. NaN and infinity count."""
+    word = word.lower().translate(_SPELLINGS)
+    return float(word) if _NUMBER.fullmatch(word) else None
+
+
+def has_decimal_commas(rows: Iterable[str]) -> bool:
+    """Decided for a whole file: once a point is seen, a comma can only part two numbers."""
+    return not any("." in row for row in rows)
+
+
+def parse_row(row: str, source: Source, line: int, decimal_comma: bool) -> list[float]:
+    if "_" not in row:  # float() would take 1_0 as 10
+        try:
+            return list(map(float, row.split()))
+        except ValueError:
+            pass
+    values = []
+    for word in re.findall(r"[^\s;]+" if decimal_comma else r"[^\s;,]+", row):
+        if (value := to_float(word.replace(",", "."))) is None:
+            raise source.error(f"{quote(word)} is not a number", line)
+        values.append(value)
+    return values
+
+
+def scaled(value: float, factor: float) -> float:
+    """The product without its rounding error, so that 4.1 GHz is exactly 4100000000 Hz."""
+    return value if factor == 1 else float(f"{value * factor:.15g}")
+
+
+def check_frequencies(frequency: Real, lines: list[int], source: Source) -> None:
+    """Refuses an axis that does not ascend."""
+    if (bad := np.flatnonzero(~np.isfinite(frequency) | (frequency < 0))).size:
+        raise source.error(f"{frequency[bad[0]]:g} Hz is not a frequency", lines[bad[0]])
+    if (bad := np.flatnonzero(np.diff(frequency) <= 0)).size:
+        i = bad[0]
+        raise source.error(
+            f"frequencies must ascend, but {frequency[i + 1]:.10g} Hz follows "
+            f"{frequency[i]:.10g} Hz on line {lines[i]}",
+            lines[i + 1],
+        )
