@@ -45,7 +45,7 @@ class KeysightN8975A(ScpiDriver):
         self._bandwidth = math.nan
         self._lists: list[NDArray[np.float64]] = []  # ascending, each short enough for a sweep
         self._order = np.empty(0, np.intp)  # from ascending back to the caller's order
-        self._loaded: int | None = None
+        self._loaded: NDArray[np.float64] | None = None
 
     def connect(self) -> str:
         return self._identify(r",\s*N897[345]A\b")
@@ -74,8 +74,9 @@ class KeysightN8975A(ScpiDriver):
         self._lists, self._loaded = [], None
         self._send("INIT:CONT 0", "ABOR", f"BAND {round(bandwidth)}", "AVER 1")
         self._bandwidth, self._order = bandwidth, order
-        self._lists = np.array_split(ascending, math.ceil(ascending.size / _MOST_POINTS))
-        self._load(0)
+        lists = np.array_split(ascending, math.ceil(ascending.size / _MOST_POINTS))
+        self._load(lists[0])
+        self._lists = lists
 
     def measure(self, integration_time: float, hot: bool = False) -> PowerReading:
         if not self._lists:
@@ -114,11 +115,10 @@ class KeysightN8975A(ScpiDriver):
         self._send(*(f"{stage} HOLD" for stage in _RANGING))
         self._held = True
 
-    def _load(self, index: int) -> None:
-        if self._loaded == index:
+    def _load(self, frequency: NDArray[np.float64]) -> None:
+        if self._loaded is frequency:
             return
         self._loaded = None
-        frequency = self._lists[index]
         if frequency.size == 1:  # a sweep has at least two points
             self._send("FREQ:MODE FIX", f"FREQ:FIX {number(frequency[0])}")
         else:
@@ -126,10 +126,10 @@ class KeysightN8975A(ScpiDriver):
             if (count := self._ask_number("FREQ:LIST:COUN?")) != frequency.size:
                 cause = f"it kept {count:g} of {frequency.size} frequencies"
                 raise self._error("FREQ:LIST:COUN?", cause)
-        self._loaded = index
+        self._loaded = frequency
 
     def _sweep(self, index: int, averages: int) -> None:
-        self._load(index)
+        self._load(self._lists[index])
         # Every sweep reads both source states, whether or not the hot one is wanted.
         per_point = _SWEEP_MARGIN * 2 * averages * ASSUMED_INTEGRATION + _TUNING
         self._run("INIT:IMM", TIMEOUT + self._lists[index].size * per_point)

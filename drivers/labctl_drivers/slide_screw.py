@@ -10,7 +10,7 @@ _C = 299_792_458.0  # m/s; the line is air-filled
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _FULL_REFLECTION = 0.9  # assumed: |Γ| ≈ 0.9·depth³, for depth from 0 to 1
 _REFLECTIONS = (0.2, 0.85)  # home stands for the centre, and the rim needs the end stop
-_JITTER = 0.15  # of the carriage span
+_JITTER = 0.08  # of the carriage span; about the best over bands up to 18 to 1
 
 
 @dataclass(frozen=True)

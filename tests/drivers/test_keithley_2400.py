@@ -1,0 +1,188 @@
+import math
+
+import pytest
+
+from labctl_drivers import (
+    BeyondLimits,
+    DcReading,
+    InstrumentError,
+    InstrumentTimeout,
+    Keithley2400,
+    SourceState,
+)
+from transcript import CLEAR, NO_ERROR, Bus, accepted, refused
+
+IDENTITY = "KEITHLEY INSTRUMENTS INC.,MODEL 2400,1234567,C32"
+READINGS = accepted(
+    ':SENS:FUNC "VOLT","CURR"', ":SENS:CURR:NPLC 1", ":TRIG:COUN 1", ":FORM:ELEM VOLT,CURR"
+)
+UP_TO_COMPLIANCE = [
+    (":OUTP?", "0"),
+    *accepted(":ROUT:TERM FRON", ":SYST:RSEN OFF", ":SOUR:FUNC VOLT", ":SOUR:VOLT:MODE FIX"),
+    *accepted(":SENS:CURR:RANG:AUTO ON"),
+]
+OFF = ["*CLS", ":SOUR:VOLT:LEV 0", ":SOUR:CURR:LEV 0", ":OUTP OFF"]
+
+
+@pytest.fixture
+def bus():
+    return Bus()
+
+
+@pytest.fixture
+def smu(bus):
+    smu = Keithley2400(bus.link)
+    with bus.expect(
+        ("*IDN?", IDENTITY),
+        "*CLS",
+        *UP_TO_COMPLIANCE,
+        *accepted(":SENS:CURR:PROT 0.06", ":SOUR:VOLT:LEV 0", ":SOUR:VOLT:RANG 1.8"),
+        *READINGS,
+    ):
+        assert smu.connect() == IDENTITY
+        smu.configure("voltage", 0.06, -1.8)
+    return smu
+
+
+def reading(reply, tripped="0"):
+    return [(":OUTP?", "1"), (":READ?", reply), (":SENS:CURR:PROT:TRIP?", tripped), NO_ERROR]
+
+
+def test_source_and_measure(bus, smu):
+    with bus.expect(
+        *accepted(":OUTP ON", ":SOUR:VOLT:LEV 1.2"), *reading("+1.199990E+00,+1.250000E-02")
+    ):
+        smu.set_output(True)
+        smu.set_level(1.2)
+        assert smu.measure() == DcReading(1.19999, 0.0125)
+
+
+def test_forced_current_with_a_compliance_that_the_top_range_cannot_hold(bus):
+    smu = Keithley2400(bus.link, remote_sense=True, terminals="rear", nplc=10)
+    with bus.expect(
+        (":OUTP?", "0"),
+        *accepted(":ROUT:TERM REAR", ":SYST:RSEN ON", ":SOUR:FUNC CURR", ":SOUR:CURR:MODE FIX"),
+        *accepted(":SENS:VOLT:RANG:AUTO ON", ":SENS:VOLT:PROT 21", ":SOUR:CURR:LEV 0"),
+        *accepted(":SOUR:CURR:RANG 1e-05", ":SENS:VOLT:PROT 30", ':SENS:FUNC "VOLT","CURR"'),
+        *accepted(":SENS:CURR:NPLC 10", ":TRIG:COUN 1", ":FORM:ELEM VOLT,CURR"),
+        (":OUTP?", "1"),
+        (":READ?", "+3.0E+01,+2.0E-06"),
+        (":SENS:VOLT:PROT:TRIP?", "1"),
+        NO_ERROR,
+    ):
+        smu.configure("current", 30, 1e-5)
+        assert smu.measure() == DcReading(30, 2e-6, ("compliance",))
+    assert bus.timeouts[":READ?"] > bus.timeouts[":OUTP?"]
+
+
+@pytest.mark.parametrize("sentinel", ["+9.91E+37", "+9.9E+37", "-9.9E+37"])
+def test_sentinel_is_flagged(bus, smu, sentinel):
+    with bus.expect(*reading(f"+1.0E+00,{sentinel}")):
+        result = smu.measure()
+    assert (result.voltage, result.flags) == (1, ("overrange",))
+    assert math.isnan(result.current)
+
+
+def test_never_reads_with_the_output_off(bus, smu):
+    with bus.expect((":OUTP?", "0")), pytest.raises(InstrumentError, match="output off"):
+        smu.measure()
+
+
+def test_never_configures_with_the_output_on(bus, smu):
+    with bus.expect((":OUTP?", "1")), pytest.raises(InstrumentError, match="output is on"):
+        smu.configure("current", 1, 1e-3)
+
+
+@pytest.mark.parametrize(
+    "asked",
+    [
+        ("voltage", 0.01, -211),
+        ("voltage", 1.1, 1),
+        ("voltage", 0.2, 22),
+        ("current", 22, 0.2),
+        ("voltage", 0, 1),
+        ("voltage", 0.1, math.nan),
+    ],
+)
+def test_refuses_what_it_cannot_deliver(smu, asked):
+    with pytest.raises(BeyondLimits):
+        smu.configure(*asked)
+
+
+def test_refuses_a_level_that_is_not_a_number(smu):
+    with pytest.raises(BeyondLimits):
+        smu.set_level(math.nan)
+
+
+def test_refused_compliance_stops_the_configuration(bus, smu):
+    with (
+        bus.expect(*UP_TO_COMPLIANCE, *refused(":SENS:CURR:PROT 1e-12")),
+        pytest.raises(InstrumentError, match="PROT 1e-12`: error -222, Data out of range"),
+    ):
+        smu.configure("voltage", 1e-12, 1)
+
+
+def test_output_found_on_can_be_read_and_ramped(bus):
+    smu = Keithley2400(bus.link)
+    with bus.expect(
+        (":OUTP?", "1"),
+        (":SOUR:FUNC?", "CURR"),
+        (":SOUR:CURR:LEV?", "+2.000000E-03"),
+        NO_ERROR,
+        *accepted(":SOUR:CURR:LEV 0.001"),
+        (":OUTP?", "1"),
+        *READINGS,
+        (":READ?", "+8.0E-01,+1.0E-03"),
+        (":SENS:VOLT:PROT:TRIP?", "0"),
+        NO_ERROR,
+    ):
+        assert smu.state() == SourceState(True, "current", 2e-3)
+        smu.set_level(1e-3)
+        assert smu.measure() == DcReading(0.8, 1e-3)
+
+
+def test_timeout_reports_the_error_queue(bus, smu):
+    queue = [("SYST:ERR?", '+803,"Not permitted with OUTPUT off"'), NO_ERROR]
+    with (
+        bus.expect((":OUTP?", "1"), ":READ?", CLEAR, *queue),
+        pytest.raises(InstrumentTimeout, match=r"READ\?`: no answer .*error 803"),
+    ):
+        smu.measure()
+
+
+@pytest.mark.parametrize("reply", ["1.0", "1,2,3,4,5", "ready", ""])
+def test_malformed_reading(bus, smu, reply):
+    with (
+        bus.expect((":OUTP?", "1"), (":READ?", reply)),
+        pytest.raises(InstrumentError, match="expected 2 numbers"),
+    ):
+        smu.measure()
+
+
+def test_make_safe_needs_no_connect(bus):
+    with bus.expect(*OFF, NO_ERROR, (":OUTP?", "0")):
+        Keithley2400(bus.link).make_safe()
+
+
+def test_make_safe_goes_on_after_a_failure(bus, smu):
+    lost = (":SOUR:VOLT:LEV 0", OSError("bus error"))
+    with (
+        bus.expect("*CLS", lost, CLEAR, *OFF[2:], NO_ERROR, (":OUTP?", "0")),
+        pytest.raises(InstrumentError, match="bus error"),
+    ):
+        smu.make_safe()
+
+
+def test_make_safe_says_if_the_output_stays_on(bus, smu):
+    with (
+        bus.expect(*OFF, NO_ERROR, (":OUTP?", "1")),
+        pytest.raises(InstrumentError, match="still on"),
+    ):
+        smu.make_safe()
+
+
+def test_serial_lines_end_in_carriage_return():
+    bus = Bus("ASRL1::INSTR")
+    with bus.expect(("*IDN?", IDENTITY.encode() + b"\r"), "*CLS"):
+        assert Keithley2400(bus.link).connect() == IDENTITY
+    assert bus.write_termination == "\r"
