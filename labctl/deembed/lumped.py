@@ -1,0 +1,48 @@
+"""Shunt pads, then series leads: the open and open-short methods (Cui 2.4)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from labctl.twoport.convert import s_to_y, s_to_z, y_to_s
+from labctl.twoport.correlation import ca_to_cy, cy_to_ca, thermal
+from labctl.twoport.matrix import Complex, congruence, inv, mul
+
+_IDENTITY = np.eye(2)
+
+
+@dataclass(frozen=True, eq=False)
+class PadsAndLeads:
+    y_pads: Complex
+    z_leads: Complex | None = None
+
+    def remove_s(self, s: Complex) -> Complex:
+        y = s_to_y(s) - self.y_pads
+        if self.z_leads is not None:
+            y = mul(_past_leads(y, self.z_leads), y)
+        return y_to_s(y)
+
+    def remove_noise(self, s: Complex, ca: Complex, temperature: float) -> Complex:
+        y = s_to_y(s)
+        cy = ca_to_cy(ca, y) - thermal(self.y_pads, temperature)
+        y = y - self.y_pads
+        if self.z_leads is not None:
+            t = _past_leads(y, self.z_leads)
+            cy = congruence(t, cy - congruence(y, thermal(self.z_leads, temperature)))
+            y = mul(t, y)
+        return cy_to_ca(cy, y)
+
+
+def _past_leads(y: Complex, z_leads: Complex) -> Complex:
+    """T such that (Y⁻¹ − Z)⁻¹ = T·Y. Unlike Y⁻¹ it exists for a device that is switched off."""
+    return inv(_IDENTITY - mul(y, z_leads))
+
+
+def from_open(s_open: Complex) -> PadsAndLeads:
+    return PadsAndLeads(s_to_y(s_open))
+
+
+def from_open_and_short(s_open: Complex, s_short: Complex) -> PadsAndLeads:
+    """Z_leads = (Y_short − Y_open)⁻¹, written so that a perfect short, which has no Y, serves."""
+    y_pads, z_short = s_to_y(s_open), s_to_z(s_short)
+    return PadsAndLeads(y_pads, mul(inv(_IDENTITY - mul(z_short, y_pads)), z_short))
