@@ -1,0 +1,58 @@
+"""The noise of a device in its fixture, from powers read with the noise source off."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from labctl.errors import AnalysisError
+from labctl.noise.fit import NoiseFit, PowerModel, fit_powers, flag_dropped
+from labctl.noise.receiver import Receiver, forward_gain
+from labctl.noise.waves import delivered_temperature
+from labctl.records import NoiseReadings
+from labctl.twoport.gain import output_reflection
+from labctl.twoport.grid import covered, nearest, on_grid
+from labctl.twoport.network import TwoPort
+
+
+def fit_cold_source(readings: NoiseReadings, network: TwoPort, receiver: Receiver) -> NoiseFit:
+    """Fit one bias point. `network` is the device in its fixture, as the VNA measured it."""
+    frequency = readings.frequency
+    model = power_model(readings, network, receiver)
+    fit = fit_powers(frequency, model, readings.cold, readings.scatter)
+    fit = flag_dropped(fit, offered=len(np.unique(readings.state)))
+
+    flags = []
+    in_band = covered(network.frequency, frequency)
+    for i, column in enumerate(nearest(receiver.frequency, frequency)):
+        # With no S or no calibration the states are not to blame, so only the cause is named.
+        own = fit.flags[i] if in_band[i] else ("noise_outside_s_band",)
+        inherited = receiver.flags[column]
+        flags.append(inherited if "receiver_uncalibrated" in inherited else inherited + own)
+    return replace(fit, flags=tuple(flags))
+
+
+@np.errstate(all="ignore")
+def power_model(readings: NoiseReadings, network: TwoPort, receiver: Receiver) -> PowerModel:
+    """P = kGB·M(Γout)·[Ga·(Troom + Tdev(Γs)) + Trx(Γout)], with 1 − |Γout|² multiplied through.
+
+    NaN where |Γout| ≥ 1: the device may oscillate there, and no calibration reaches that far.
+    """
+    frequency = readings.frequency
+    known = on_grid(receiver.frequency, frequency)
+    if not known.all():
+        missing = frequency[~known][0]
+        raise AnalysisError(f"the noise receiver was not calibrated at {missing / 1e9:g} GHz")
+    if np.any((readings.state < 0) | (readings.state >= len(receiver.gamma_source))):
+        raise AnalysisError("a noise reading names a tuner state that was not characterised")
+
+    at = nearest(receiver.frequency, frequency)
+    s = network.s_at(frequency)
+    gamma = receiver.gamma_source[np.ix_(readings.state, at)]
+    gamma_out = output_reflection(s, gamma)
+    gamma_out[np.abs(gamma_out) >= 1] = np.nan
+
+    scale = receiver.kgb[at] / np.abs(1 - gamma_out * receiver.gamma_rx[at]) ** 2
+    gain = scale * forward_gain(s, gamma)
+    from_source = gain * (1 - np.abs(gamma) ** 2) * receiver.room_temperature
+    from_receiver = scale * delivered_temperature(receiver.ca[at], gamma_out)
+    return PowerModel(gamma, from_source + from_receiver, gain)

@@ -1,0 +1,148 @@
+"""The calibration of tuner and receiver from hot and cold readings on a thru."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from labctl.errors import AnalysisError
+from labctl.noise.fit import MODEL_ERROR, Flags, PowerModel, fit_powers
+from labctl.noise.waves import delivered_temperature
+from labctl.records import NoiseCalibration, NoiseReadings
+from labctl.twoport.convert import a_to_s, s_to_a
+from labctl.twoport.correlation import T0, thermal_chain
+from labctl.twoport.gain import output_reflection
+from labctl.twoport.matrix import Complex, Real, inv, mul, pack, unpack
+
+_LEAST_THRU_TRANSMISSION = 0.5  # |S21|; below this the probes are on something else
+_LEAST_SIGNIFICANCE = 10.0  # standard deviations by which hot must exceed cold
+
+# Renamed, since they are passed on to every device and must not be taken for the device's own.
+_RECEIVER_FLAGS = {
+    "states_degenerate": "receiver_uncalibrated",
+    "states_ill_conditioned": "receiver_ill_conditioned",
+    "noise_bound": "receiver_noise_bound",
+    "noise_fit_poor": "receiver_fit_poor",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Receiver:
+    """The bench as the device sees it from the probe tips. NaN where it is not known."""
+
+    frequency: Real
+    gamma_source: Complex  # (state, frequency)
+    source_gain: Real  # (state, frequency): available gain from the noise source to the tip
+    gamma_rx: Complex  # (frequency,)
+    kgb: Real  # (frequency,): power read per kelvin from a 50 Ω source
+    ca: Complex  # (frequency, 2, 2): the receiver's own noise
+    flags: Flags  # per frequency
+    room_temperature: float
+
+
+@np.errstate(all="ignore")
+def calibrate(raw: NoiseCalibration) -> Receiver:
+    """Raises AnalysisError if no frequency can be calibrated; otherwise flags those that cannot."""
+    frequency, readings = raw.states.frequency, raw.readings
+    s = _reciprocal(raw.states.s)
+    connected = np.abs(s[0, :, 1, 0]) >= _LEAST_THRU_TRANSMISSION
+    if not connected.any():
+        raise AnalysisError(
+            "noise calibration: the VNA sees no thru; check that both probes are on it "
+            "and that both switches were set to the VNA"
+        )
+    thru = np.where(connected[:, None, None], s[0], np.nan)
+    gamma_source = _behind(thru, raw.states.reflection)
+    gamma_rx = _behind(thru[:, ::-1, ::-1], raw.receiver_reflection)
+    if not (np.isfinite(gamma_rx) & np.isfinite(gamma_source[0])).any():
+        raise AnalysisError(
+            "noise calibration: the noise source or the receiver reflects all that reaches it; "
+            "check the cables and the switches"
+        )
+    source_gain = raw.input_gain * _gain_from_home(s, gamma_source)
+
+    # The receiver's source is the tuner seen through the thru, which is at the chuck's temperature.
+    gamma = gamma_source[readings.state]
+    gamma_out = output_reflection(thru, gamma)
+    passed = forward_gain(thru, gamma)
+    mismatch = 1 / np.abs(1 - gamma_out * gamma_rx) ** 2
+    per_kelvin = mismatch * passed * (1 - np.abs(gamma) ** 2)
+    thru_noise = delivered_temperature(thermal_chain(s_to_a(thru), raw.chuck_temperature), gamma)
+    cold = per_kelvin * raw.room_temperature + mismatch * passed * thru_noise
+    step = per_kelvin * source_gain[readings.state] * (T0 * (1 + raw.enr) - raw.room_temperature)
+
+    kgb = _gain_bandwidth(readings, step)
+    fit = fit_powers(
+        frequency,
+        PowerModel(
+            np.vstack([gamma_out, gamma_out]),
+            kgb * np.vstack([cold, cold + step]),
+            kgb * np.vstack([mismatch, mismatch]),
+        ),
+        np.vstack([readings.cold, readings.hot]),
+        np.tile(readings.scatter, 2),
+    )
+    if np.isnan(fit.residual_db).all():
+        raise AnalysisError(
+            "noise calibration: the tuner states cannot determine the receiver's noise; it takes "
+            "at least four that are not on one circle, so check that the tuner moves"
+        )
+    flags = tuple(tuple(_RECEIVER_FLAGS[name] for name in names) for names in fit.flags)
+    return Receiver(
+        frequency, gamma_source, source_gain, gamma_rx, kgb, fit.ca, flags, raw.room_temperature
+    )
+
+
+def forward_gain(s: Complex, gamma_source: Complex) -> Real:
+    """Ga·(1 − |Γout|²)/(1 − |Γs|²), which has no pole at |Γout| = 1."""
+    return np.abs(s[..., 1, 0] / (1 - s[..., 0, 0] * gamma_source)) ** 2
+
+
+def _reciprocal(s: Complex) -> Complex:
+    """Tuner and thru are reciprocal, so S21 and S12 are two readings of one number."""
+    s11, s12, s21, s22 = unpack(s)
+    mean = (s12 + s21) / 2
+    return pack(s11, mean, mean, s22)
+
+
+def _behind(s: Complex, seen: Complex) -> Complex:
+    """The passive termination of port 1 that shows as `seen` at port 2; NaN if there is none."""
+    s11, s12, s21, s22 = unpack(s)
+    gamma = (seen - s22) / (s12 * s21 + s11 * (seen - s22))
+    return np.where(np.abs(gamma) < 1, gamma, complex(np.nan, np.nan))
+
+
+def _gain_from_home(s: Complex, gamma_source: Complex) -> Real:
+    """Available gain of R, the tuner's change from home, where s = R·thru in chain form.
+
+    Dividing by 1 − |Γs|² of the measured Γs lets its error cancel in the power delivered.
+    """
+    chain = s_to_a(s)
+    change = a_to_s(mul(chain, inv(chain[0])))
+    available = 1 - np.abs(gamma_source) ** 2
+    return forward_gain(change, gamma_source[0]) * available[0] / available
+
+
+def _gain_bandwidth(readings: NoiseReadings, step: Real) -> Real:
+    """kGB from hot − cold = kGB·step, in which the receiver's own noise cancels."""
+    usable = np.isfinite(readings.hot + readings.cold + step) & (readings.cold > 0)
+    if not usable.any():
+        raise AnalysisError(
+            "noise calibration: the receiver gave no valid pair of hot and cold readings"
+        )
+    rise, step = np.where(usable, readings.hot - readings.cold, 0), np.where(usable, step, 0)
+    relative_variance = readings.scatter[:, None] ** 2 + MODEL_ERROR**2
+
+    hot = readings.cold
+    for _ in range(3):  # weights from the model, as in the fit
+        weight = np.where(usable, step / (relative_variance * (hot**2 + readings.cold**2)), 0)
+        information = np.sum(weight * step, axis=0)
+        kgb = np.sum(weight * rise, axis=0) / information
+        hot = readings.cold + kgb * step
+
+    driven = kgb * np.sqrt(information) > _LEAST_SIGNIFICANCE
+    if not driven.any():
+        raise AnalysisError(
+            "noise calibration: the hot readings are not above the cold ones; check that the "
+            "noise source is driven and that the switches are not swapped"
+        )
+    return np.where(driven, kgb, np.nan)

@@ -1,0 +1,41 @@
+"""Noise as four real coefficients, in kelvin, in which every measured power is linear.
+
+With a and b the noise waves that stand for a two-port's noise at its input,
+
+    (1 − |Γs|²)·T(Γs) = ⟨|a + Γs·b|²⟩ = basis(Γs)·x,
+    x = (⟨|a|² + |b|²⟩/2, ⟨|a|² − |b|²⟩/2, Re⟨b·a*⟩, Im⟨b·a*⟩).
+
+The coefficients are all of one size, unlike the entries of the chain matrix, and that matrix is
+positive semidefinite exactly where x0 ≥ |(x1, x2, x3)|.
+"""
+
+import numpy as np
+
+from labctl.twoport.convert import Z0
+from labctl.twoport.correlation import BOLTZMANN
+from labctl.twoport.matrix import Complex, Real, congruence, inv, pack, unpack
+
+_CHAIN_TO_WAVES = pack(1, Z0, -1, Z0) / np.sqrt(4 * BOLTZMANN * Z0)
+_WAVES_TO_CHAIN = inv(_CHAIN_TO_WAVES)
+
+
+def basis(gamma: Complex) -> Real:
+    """Shape (..., 4). Rows are dependent exactly where the Γ lie on one circle or line."""
+    squared = np.abs(gamma) ** 2
+    return np.stack([1 + squared, 1 - squared, 2 * gamma.real, -2 * gamma.imag], axis=-1)
+
+
+def ca_to_coefficients(ca: Complex) -> Real:
+    aa, _, ba, bb = unpack(congruence(_CHAIN_TO_WAVES, ca))
+    return np.stack([(aa + bb).real / 2, (aa - bb).real / 2, ba.real, ba.imag], axis=-1)
+
+
+def coefficients_to_ca(x: Real) -> Complex:
+    mean, difference, real, imag = np.moveaxis(x, -1, 0)
+    waves = pack(mean + difference, real - 1j * imag, real + 1j * imag, mean - difference)
+    return congruence(_WAVES_TO_CHAIN, waves)
+
+
+def delivered_temperature(ca: Complex, gamma_source: Complex) -> Real:
+    """(1 − |Γs|²)·T(Γs), which stays finite at the edge of the Smith chart."""
+    return np.sum(basis(gamma_source) * ca_to_coefficients(ca), axis=-1)
