@@ -1,0 +1,130 @@
+"""fT and fmax, extrapolated at −20 dB/decade from one spot frequency."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from labctl.errors import InputError
+from labctl.twoport.convert import s_to_h
+from labctl.twoport.gain import unilateral_gain
+from labctl.twoport.grid import covered, nearest
+from labctl.twoport.matrix import Real
+from labctl.twoport.network import TwoPort
+
+# Feed-through by Cgd or Cbc adds up to 1 in quadrature to |h21|, which at this gain is 2 %.
+_AMPLE_GAIN = 5.0
+_LEAST_GAIN = 2.0  # as far as the spot is raised to bring U out of the trace noise
+_LEAST_TRANSMISSION = 0.01  # |S21 − S12|; below this a gain is a ratio of trace noise
+_SLOPE_SPAN = 1.3  # slopes are taken from f/1.3 to 1.3·f
+_SLOPE_TOLERANCE = 0.2  # 4 dB/decade
+_FMAX_SCATTER = 0.05
+_NEIGHBOURS = 5
+
+
+class Figures(NamedTuple):
+    ft: float
+    fmax: float
+    spot_frequency: float
+    flags: tuple[str, ...]
+
+
+@np.errstate(all="ignore")
+def transit_frequencies(device: TwoPort, spot_frequency: float | None = None) -> Figures:
+    """fT = f·|h21| and fmax = f·√U of one de-embedded bias point."""
+    frequency = device.frequency
+    if spot_frequency is None:
+        spot_frequency = _choose_spot(device)
+    spot = np.array([spot_frequency], dtype=float)
+    if not (spot_frequency > 0 and covered(frequency, spot).all()):
+        raise InputError(
+            f"the spot frequency, {spot_frequency / 1e9:g} GHz, is outside the measured band, "
+            f"{frequency[0] / 1e9:g} to {frequency[-1] / 1e9:g} GHz"
+        )
+
+    s = device.s_at(spot)
+    ft = spot_frequency * float(np.abs(s_to_h(s)[0, 1, 0]))
+    u = float(unilateral_gain(s)[0])
+    flags = []
+    if not np.isfinite(ft):
+        ft = np.nan
+        flags.append("ft_undefined")
+    elif abs(_slope(*_current_gain(device), spot)[0] + 1) > _SLOPE_TOLERANCE:
+        flags.append("spot_off_slope")
+    if not 0 < u < np.inf:
+        u = np.nan
+        flags.append("fmax_undefined")
+    elif _fmax_is_noisy(device, spot_frequency):
+        flags.append("fmax_noisy")
+    return Figures(ft, spot_frequency * float(np.sqrt(u)), float(spot_frequency), tuple(flags))
+
+
+def _choose_spot(device: TwoPort) -> float:
+    """The highest frequency in the lower half of the band that still has ample current gain.
+
+    Higher is better for U, whose denominator grows out of the trace noise as f², and for an HBT,
+    which must be past its β corner. In the upper half the errors of de-embedding take over.
+    """
+    frequency, gain = _current_gain(device)
+    if len(frequency) == 0:
+        return float(device.frequency[-1])
+    middle = (frequency[0] + frequency[-1]) / 2
+    s = device.s_at(frequency)
+    eligible = (frequency <= middle) & (np.abs(s[:, 1, 0] - s[:, 0, 1]) > _LEAST_TRANSMISSION)
+
+    # The median of three ignores a spike and leaves a steady fall as it is.
+    padded = np.pad(gain, 1, mode="edge")
+    gain = np.median([padded[:-2], gain, padded[2:]], axis=0)
+    ample = eligible & (gain >= _AMPLE_GAIN)
+    if ample.any():
+        higher = frequency[eligible & (gain >= _LEAST_GAIN) & (frequency >= frequency[ample][-1])]
+        spot = next((f for f in higher if not _fmax_is_noisy(device, f)), higher[-1])
+        return _typical_neighbour(device, spot)
+    weak = frequency[eligible & (gain >= 1)]
+    if len(weak):
+        return float(weak[np.argmin(np.abs(_slope(frequency, gain, weak) + 1))])
+    return float(frequency[frequency <= middle][-1])  # switched off: no frequency is right
+
+
+def _current_gain(device: TwoPort) -> tuple[Real, Real]:
+    """Frequency and |h21|, at the points where both have a logarithm."""
+    gain = np.abs(s_to_h(device.s)[:, 1, 0])
+    valid = np.isfinite(gain) & (gain > 0) & (device.frequency > 0)
+    return device.frequency[valid], gain[valid]
+
+
+def _slope(frequency: Real, gain: Real, at: Real) -> Real:
+    """d ln(gain)/d ln(f); NaN where there are too few points to tell."""
+    if len(frequency) < 2:
+        return np.full(len(at), np.nan)
+    ends = np.log(np.clip([at / _SLOPE_SPAN, at * _SLOPE_SPAN], frequency[0], frequency[-1]))
+    low, high = np.interp(ends, np.log(frequency), np.log(gain))
+    return (high - low) / (ends[1] - ends[0])
+
+
+def _around(frequency: Real, spot: float) -> slice:
+    centre = nearest(frequency, np.array([spot]))[0]
+    first = max(min(centre - _NEIGHBOURS // 2, len(frequency) - _NEIGHBOURS), 0)
+    return slice(first, first + _NEIGHBOURS)
+
+
+def _typical_neighbour(device: TwoPort, spot: float) -> float:
+    """The point near the spot that gives the median fmax. For smooth data, the spot itself."""
+    around = _around(device.frequency, spot)
+    frequency = device.frequency[around]
+    fmax = frequency * np.sqrt(unilateral_gain(device.s[around]))
+    near = np.isfinite(fmax) & (np.abs(np.log(frequency / spot)) <= np.log(_SLOPE_SPAN))
+    if near.sum() < 3:
+        return float(spot)
+    return float(frequency[near][np.argsort(fmax[near])[near.sum() // 2]])
+
+
+def _fmax_is_noisy(device: TwoPort, spot: float) -> bool:
+    """Whether f·√U scatters about its own trend at the points around the spot."""
+    frequency = device.frequency
+    if len(frequency) < _NEIGHBOURS:
+        return False
+    around = _around(frequency, spot)
+    x, y = np.log(frequency[around]), np.log(unilateral_gain(device.s[around])) / 2
+    x, y = x - x.mean(), y - y.mean()
+    residual = y - x * (x @ y) / (x @ x)
+    return not np.sqrt(residual @ residual / (_NEIGHBOURS - 2)) <= _FMAX_SCATTER  # or U < 0 nearby
