@@ -7,11 +7,11 @@ import numpy as np
 from labctl.errors import AnalysisError
 from labctl.extract.circuit import Circuit, CircuitFit, Misfit
 from labctl.extract.least_squares import minimise
+from labctl.extract.residual import EXACT, fit_error, is_noise, weights
 from labctl.twoport.matrix import Complex, Real
 from labctl.twoport.network import TwoPort
 
 POOR_FIT = 0.05  # fit_error above which the circuit does not describe the device
-EXACT = 1e-10  # an rms error in S that only rounding leaves
 
 _FEWEST_FREQUENCIES = 4
 _SEARCH_FREQUENCIES = 16
@@ -29,7 +29,7 @@ def fit_circuit(
     x, cost = _descend(problem, problem.unknowns(direct))
     if problem.free.any():
         x, cost = _search(problem, known, x, cost)
-    if hint and cost > EXACT**2 * s.size:
+    if hint and not _settled(problem, x):
         # Tried last and apart, so that a hint can only lower the minimum.
         hinted = circuit.vector(hint)
         start = problem.unknowns(np.where(np.isfinite(hinted), hinted, direct))
@@ -39,7 +39,7 @@ def fit_circuit(
 
     problem.weight = weights(_error(problem, x), s)[None]
     if cost > EXACT**2 * s.size:
-        x, cost = _descend(problem, x)
+        x, cost = _descend(problem, x, near=True)
 
     values = problem.values(x)
     misfit = fit_error(_error(problem, x), s)
@@ -69,48 +69,14 @@ def usable(device: TwoPort) -> tuple[Real, Complex]:
     return 2 * np.pi * f[keep], np.ascontiguousarray(np.moveaxis(device.s[keep], 0, -1), complex)
 
 
-def fit_error(error: Complex, s: Complex) -> float:
-    """The root of the mean, over the four S-parameters, of Σ|S_model − S|² / Σ|S|²."""
-    missed = _power(error)
-    return float(np.sqrt(np.mean(np.where(missed > 0, missed / _power(s), 0))))
-
-
-def weights(error: Complex, s: Complex) -> Real:
-    """1/σ for each S-parameter, judged from what a fit has left.
-
-    Scatter counts at its own size. The smooth remainder is the circuit's fault and counts as one
-    share of all four, so that where it dominates, the fit minimises `fit_error`.
-    """
-    total, size = _power(error), _power(s)
-    scatter = np.minimum(_scatter(error), total)
-    smooth = np.maximum(total - _white_limit(s.shape[-1] * 2) * scatter, 0)
-    share = min(np.mean(smooth / (size + EXACT**2)), 1)
-    variance = total - smooth + share * size + EXACT**2
-    return np.repeat(variance[..., None] ** -0.5, s.shape[-1], axis=-1)
-
-
-def _power(z: Complex) -> Real:
-    return np.mean(z.real**2 + z.imag**2, axis=-1)
-
-
-def _scatter(error: Complex) -> Real:
-    """The variance of the part that is independent between frequencies."""
-    return _power(np.diff(error, 2)) / 6
-
-
-def _white_limit(count: int) -> float:
-    """Three standard deviations above the ratio of power to scatter in `count` white values."""
-    return 1 + 3 / np.sqrt(count)
-
-
 def _error(problem: Misfit, x: Real) -> Complex:
     return problem.circuit.s(problem.values(x), problem.omega)[0] - problem.s[0]
 
 
-def _descend(problem: Misfit, start: Real) -> tuple[Real, float]:
+def _descend(problem: Misfit, start: Real, *, near: bool = False) -> tuple[Real, float]:
     """The lowest of the minima below the starts."""
     floor = float(np.sum(problem.weight**2)) * (EXACT / 1000) ** 2
-    x, costs = minimise(problem, start, enough=floor)
+    x, costs = minimise(problem, start, enough=floor, near=near)
     return x[[costs.argmin()]], float(costs.min())
 
 
@@ -127,9 +93,7 @@ def _search(
     tried = 1
     for count in _ROUNDS:
         error = _error(problem, x)
-        white = _power(error).sum() <= _white_limit(2 * s.size) * _scatter(error).sum()
-        # On a short grid even a smooth residual changes from each frequency to the next.
-        if cost <= EXACT**2 * s.size or (white and (tried > 1 or len(omega) > len(few))):
+        if _settled(problem, x) or (tried > 1 and is_noise(error)):
             break
         starts = coarse.unknowns(problem.circuit.starts(omega, s, known, tried + count)[tried:])
         found, costs = minimise(
@@ -141,9 +105,23 @@ def _search(
         x, cost = min((x, cost), polished, key=lambda found: found[1])
         # False minima fit closely. A large error that most starts agree on is the circuit's own.
         agreed = np.mean(costs < 1.05 * costs.min()) >= 0.5
-        if agreed and cost > 0.95 * before and fit_error(error, s) > POOR_FIT / 10:
+        if agreed and cost > 0.95 * before and fit_error(error, s) > POOR_FIT / 5:
             break
     return x, cost
+
+
+def _settled(problem: Misfit, x: Real) -> bool:
+    """Whether no other start could do better."""
+    error = _error(problem, x)
+    if np.mean(np.abs(error) ** 2) <= EXACT**2:
+        return True
+    # On a short grid even a smooth residual looks like noise. And noise can hide a false
+    # minimum, which then most often lies on a bound.
+    return is_noise(error) and error.shape[-1] > _SEARCH_FREQUENCIES and not _on_bound(problem, x)
+
+
+def _on_bound(problem: Misfit, x: Real) -> bool:
+    return bool(np.any((x <= problem.lower) | (x >= problem.upper)))
 
 
 def _undetermined(problem: Misfit, x: Real, cost: float) -> bool:
@@ -151,7 +129,7 @@ def _undetermined(problem: Misfit, x: Real, cost: float) -> bool:
     if not problem.free.any():
         return False
     r, jacobian = problem.linearise(x, np.arange(1))
-    if np.any((x <= problem.lower) | (x >= problem.upper)) or not np.isfinite(jacobian).all():
+    if _on_bound(problem, x) or not np.isfinite(jacobian).all():
         return True
     variance = max(cost / (r.size - x.size), float(np.mean(problem.weight**2)) * EXACT**2)
     directions, singular, _ = np.linalg.svd(jacobian[0], full_matrices=False)

@@ -5,8 +5,9 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 
 from labctl.extract.circuit import Circuit, Misfit
-from labctl.extract.fitting import POOR_FIT, fit_error, usable, weights
+from labctl.extract.fitting import POOR_FIT, usable
 from labctl.extract.least_squares import minimise
+from labctl.extract.residual import fit_error, weights
 from labctl.twoport.matrix import Real
 from labctl.twoport.network import TwoPort
 
@@ -57,7 +58,7 @@ def fit_jointly(
     # The median starts the fit with the majority, and the first weights are judged from there.
     values[:, shared] = np.median(values[:, shared], axis=0)
     median = dict(zip(names, values[0, shared], strict=True))
-    apart = Misfit(circuit, {**known, **median}, omega, s, 1.0 * (weigh(values) > 0))
+    apart = Misfit(circuit, {**known, **median}, omega, s, (weigh(values) > 0).astype(float))
     values = apart.values(minimise(apart, apart.unknowns(values), tolerance=1e-3)[0])
 
     problem = Misfit(circuit, known, omega, s, weigh(values))

@@ -15,6 +15,7 @@ from labctl.twoport.matrix import Mask, Real
 Rows = NDArray[np.intp]
 
 _LONGEST_STEP = 1.5
+_STALLS = 2  # steps in a row without gain that end a descent
 _PROBE = 0.1  # share of the step at which the curvature is sampled
 _LEAST_DAMPING = 1e-16  # of the largest curvature: below this, rounding decides the step
 
@@ -41,12 +42,13 @@ def minimise(
     iterations: int = 200,
     tolerance: float = 1e-6,
     enough: float = 0.0,
+    near: bool = False,
 ) -> tuple[Real, Real]:
     """The unknowns at a minimum, and each row's sum of squares there.
 
     Rows are independent unless some unknowns are `shared`; those must start equal in all rows.
     A row is done when its cost stops falling by the share `tolerance`, and all are once any cost
-    is below `enough`.
+    is below `enough`. A start that is `near` its minimum begins almost undamped.
     """
     lower, upper = problem.lower, problem.upper
     shared = np.zeros(start.shape[1], dtype=bool) if shared is None else shared
@@ -61,11 +63,11 @@ def minimise(
     x = best.copy()
     r, jacobian = problem.linearise(x, rows)
     costs = np.nan_to_num(_squares(r), nan=np.inf)
-    damping = np.full(len(rows), 1e-4)
-    stalls = np.where(np.isfinite(pool(costs)) & (x.shape[1] > 0), 0, 3)
+    damping = np.full(len(rows), 1e-8 if near else 1e-4)
+    stalls = np.where(np.isfinite(pool(costs)) & (x.shape[1] > 0), 0, _STALLS)
 
     for _ in range(iterations):
-        going = (stalls < 3) & (damping < 1e4)
+        going = (stalls < _STALLS) & (damping < 1e4)
         if not going.any() or pool(costs).min() <= enough:
             break
         if not going.all():

@@ -9,7 +9,7 @@ from labctl.twoport.convert import Z0, s_to_y
 from labctl.twoport.matrix import Complex, Real, inv, mul, pack, unpack
 
 # Steps of the Kronecker sequence: it spreads any number of starts evenly, the same on every run.
-_STRIDES = np.sqrt([2, 3, 5, 7, 11])
+_STRIDES = np.sqrt([2, 3, 5, 7, 11, 13])
 
 
 def starts(omega: Real, s: Complex, known: Mapping[str, float], count: int) -> Real:
@@ -17,12 +17,14 @@ def starts(omega: Real, s: Complex, known: Mapping[str, float], count: int) -> R
     resistances and the body network, which Y shows least, spread over two decades or more.
     """
     y = s_to_y(np.moveaxis(s, -1, 0))
-    finite = np.isfinite(y).all(axis=(-2, -1))
+    finite = np.isfinite(y.sum(axis=(-2, -1)))
     y = np.where(finite[:, None, None], y, 0)
-    jw = 1j * omega
+    jw = np.asarray(1j * omega, dtype=complex)
     # An error in S grows by about |1 + Z0·Y|² in Y.
     trust = finite / np.abs((1 + Z0 * y[:, 0, 0]) * (1 + Z0 * y[:, 1, 1]))
     spread = 10 ** (2.4 * ((0.5 + np.outer(_STRIDES, np.arange(count))) % 1) - 1.2)[..., None]
+    # The regressions hold only to first order in ω, so some starts lean on the low frequencies.
+    trust = trust / (1 + (omega / omega[-1] * np.maximum(spread[5] - 1, 0)) ** 4)
 
     def choose(name: str, estimate: Real) -> Real:
         limits = PARAMETERS[name]
@@ -61,7 +63,7 @@ def starts(omega: Real, s: Complex, known: Mapping[str, float], count: int) -> R
 
     # (Y21 − Y12)·(1 + jω·ri·cgs) = gm·exp(−jωτ)
     ym = (y21 - y12) * (1 + jw * ri * cgs)
-    sign = np.where(ym[:, : len(omega) // 8 + 1].real.sum(axis=1, keepdims=True) < 0, -1, 1)
+    sign = np.where(np.sum(ym.real / omega**2, axis=1, keepdims=True) < 0, -1, 1)
     (gm,) = regress(sign * np.abs(ym), np.ones_like(jw))
     (tau,) = regress(-1j * np.unwrap(np.angle(sign * ym)), jw, weight=trust * np.abs(ym))
 

@@ -48,7 +48,7 @@ class Response(NamedTuple):
 def _intrinsic(values: Real, omega: Real) -> tuple[Complex, Complex, Complex, Complex]:
     """jω, the share of vgs that lies on cgs, the admittance of that branch, and ym / gm."""
     _, _, _, ri, _, _, tau, cgs, *_ = values.T[..., None, None]
-    jw = 1j * omega[:, None]
+    jw = np.asarray(1j * omega[:, None], dtype=complex)
     share = 1 / (1 + jw * (ri * cgs))
     return jw, share, jw * cgs * share, np.exp(-jw * tau) * share
 
@@ -84,13 +84,13 @@ def respond(values: Real, omega: Real, termination: float, *, adjoint: bool = Fa
     return Response(vgs, vds, vd - vb, vs - vb, ig, i_source + i_body - ig, i_source, i_body)
 
 
-def port_currents(response: Response) -> Complex:
-    """(row, 2, 2, frequency): the Y matrix of the circuit with its terminations in series."""
-    return np.stack([response.ig, response.id], axis=1)
+def _scattering(response: Response) -> Complex:
+    """(row, 2, 2, frequency), from the port currents with terminations of Z0."""
+    return _EYE - 2 * Z0 * np.stack([response.ig, response.id], axis=1)
 
 
 def s_parameters(values: Real, omega: Real) -> Complex:
-    return _EYE - 2 * Z0 * port_currents(respond(values, omega, Z0))
+    return _scattering(respond(values, omega, Z0))
 
 
 def linearise(values: Real, omega: Real) -> tuple[Complex, Complex]:
@@ -116,4 +116,5 @@ def linearise(values: Real, omega: Real) -> tuple[Complex, Complex]:
         "rdb": (back.i_body, ahead.i_body),
     }
     left, right = (np.stack([factors[name][k] for name in PARAMETERS], axis=1) for k in (0, 1))
-    return _EYE - 2 * Z0 * port_currents(ahead), (2 * Z0 * left)[:, :, :, None] * right[:, :, None]
+    slopes = np.multiply(2 * Z0 * left[:, :, :, None], right[:, :, None])
+    return _scattering(ahead), slopes
