@@ -24,6 +24,9 @@ _CONTAINERS = (
     (b"\x89HDF", "an HDF5 file"),
     (b"%PDF-", "a PDF document"),
 )
+_WINDOWS_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(0x80, 0x100)
+}
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
 
 
@@ -84,7 +87,8 @@ def _decode(data: bytes, path: str | PathLike[str]) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
+        # Byte by byte, since a UTF-8 file may have had one line pasted in from elsewhere.
+        return data.decode("utf-8", errors="surrogateescape").translate(_WINDOWS_1252)
 
 
 def _wide_encoding(data: bytes) -> str | None:

@@ -14,7 +14,8 @@ _PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9, "
 _NAME = r"[vi]_?(?:[gds]{1,2}|[bce]{1,2}|bs|sb|sub|in|out)"
 _VALUE = r"[-+−]?(?:\d{1,20}(?:[.,]\d{1,30}|\.)?|\.\d{1,30})(?:e[-+]?\d{1,3})?"
 _UNIT = r"[muµμnp]?[va]"
-_DEGREES = r"k(?:elvin)?|(?:°|º|deg\.?|degrees?)? ?c(?:elsius)?"
+# In a code page that cannot be told, the degree sign arrives as one or two other characters.
+_DEGREES = r"k(?:elvin)?|℃|(?:[^ -~]{1,2}|deg\.?|degrees?)? ?c(?:elsius)?"
 
 _EXACT = re.compile(r"bias: (.+) = (\S+)(?: [va])?")
 _STATED = re.compile(

@@ -17,6 +17,8 @@ from labctl.text import read_text
 from labctl.twoport.matrix import Complex, Real
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
+# A spreadsheet's error value, such as #N/A, does not turn its row into a comment.
+_COMMENT = re.compile(r"\s*(?:!|#(?!#*[,;\t]|N/[AV]|NV\b|[A-Z/0]+[!?]))")
 _TITLE_LINES = 200
 _EXAMPLES = {
     "frequency": "frequency_hz",
@@ -92,7 +94,7 @@ def _table(source: Source) -> tuple[int, list[str], Rows]:
     rows = [
         (line, cells)
         for line, text in lines[start + 1 :]
-        if text.lstrip()[0] not in "#!"
+        if not _COMMENT.match(text)
         and any(cells := _split(text, delimiter, source, line))
         and cells != titles
     ]
