@@ -1,0 +1,175 @@
+"""A 0.18 µm NMOS transistor: its DC curves, and its small-signal circuit at any bias."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+
+from labctl_sim.circuit.nodal import Netlist
+from labctl_sim.circuit.waves import BOLTZMANN, matrix
+
+REFERENCE_BIAS = (1.2, 1.0)  # VGS and VDS at the probe tips
+ELEMENTS = {  # the circuit of Chen et al. 2001; the noise values are chosen
+    "rg": 5.75,
+    "rs": 1.75,
+    "rd": 1.75,
+    "ri": 90.6,
+    "rds": 486.0,
+    "gm": 0.0284,
+    "tau": 4.52e-12,
+    "cgs": 68.5e-15,
+    "cgd": 30.6e-15,
+    "cdb": 76.9e-15,
+    "csb": 496e-15,
+    "rdb": 134.0,
+    "sid": 9e-22,
+    "sig_at_10ghz": 2.5e-23,
+    "c_imag": 0.3,
+}
+
+THRESHOLD = 0.48
+THERMAL_VOLTAGE = 0.026
+SLOPE = 2 * 1.35 * THERMAL_VOLTAGE  # 2·n·Ut, for 81 mV a decade below threshold
+CRITICAL_VOLTAGE = 0.5  # Esat·L: above this overdrive the carriers' velocity saturates
+GATE_LEAKAGE = 1e-9  # at the reference bias
+
+
+class Channel(NamedTuple):
+    current: float
+    gd0: float  # the conductance that this charge would have at VDS = 0
+    saturation: float  # 0 at VDS = 0, towards 1 beyond pinch-off
+    inversion: float  # 0 below threshold, towards 1 above
+
+
+class Mosfet:
+    """Terminal voltages are those beyond the given lead resistances, at the probe tips."""
+
+    def __init__(
+        self, overrides: Mapping[str, float], temperature: float, leads: tuple[float, float]
+    ) -> None:
+        self._reference = reference = _checked(overrides)
+        self._temperature = temperature
+        drain_lead, source_lead = leads
+        self._source_resistance = reference["rs"] + source_lead
+        self._loop_resistance = self._source_resistance + reference["rd"] + drain_lead
+
+        # Choose the current factor and the barrier lowering that give the stated gm and rds.
+        gm, gds = reference["gm"], 1 / reference["rds"]
+        self._beta, self._dibl = gm, 0.0
+        for _ in range(40):
+            got_gm, got_gds = self._slopes(*self._inner(*REFERENCE_BIAS))
+            self._beta *= gm / got_gm
+            self._dibl = min(max(self._dibl + gds / gm - got_gds / got_gm, 0.1 * gds / gm), 0.3)
+        channel = self._channel(*self._inner(*REFERENCE_BIAS))
+        self._gd0, self._saturation = channel.gd0, channel.saturation
+        self._gamma = reference["sid"] / (4 * BOLTZMANN * temperature * channel.gd0)
+        self._scale = self._trends(*REFERENCE_BIAS)
+
+    def currents(self, vgs: float, vds: float) -> tuple[float, float]:
+        """Into the gate, by tunnelling, and into the drain."""
+        x = vgs / REFERENCE_BIAS[0]
+        return GATE_LEAKAGE * x * (0.1 + 0.9 * x**4), self._drain_current(vgs, vds)
+
+    def elements(self, vgs: float, vds: float) -> dict[str, float]:
+        values = dict(self._reference)
+        for name, trend in self._trends(vgs, vds).items():
+            ratio = trend / self._scale[name]
+            if name != "c_imag":
+                values[name] *= ratio
+            elif ratio != 1:  # |c| must stay below 1
+                values[name] = math.tanh(math.atanh(values[name]) * ratio)
+        return values
+
+    def stamp(self, net: Netlist, nodes: tuple[str, str, str], vgs: float, vds: float) -> None:
+        """Add the small-signal circuit between an outer gate, drain and source."""
+        e = self.elements(vgs, vds)
+        gate, drain, source = nodes
+        net.resistor(gate, "gi", e["rg"])
+        net.resistor(drain, "di", e["rd"])
+        net.resistor(source, "si", e["rs"])
+        net.capacitor("gi", "channel", e["cgs"])
+        net.admittance("channel", "si", 1 / e["ri"])
+        net.capacitor("gi", "di", e["cgd"])
+        net.admittance("di", "si", 1 / e["rds"])
+        gm = np.asarray(e["gm"] * np.exp(-net.jw * e["tau"]), np.complex128)
+        net.transconductance(("di", "si"), ("gi", "channel"), gm)
+        net.capacitor("di", "body", e["cdb"])
+        net.capacitor("si", "body", e["csb"])
+        net.resistor("body", source, e["rdb"])
+        sig = e["sig_at_10ghz"] * (net.frequency / 10e9) ** 2
+        cross = 1j * e["c_imag"] * np.sqrt(sig * e["sid"])
+        net.noise([("gi", "si"), ("di", "si")], matrix(sig, cross, cross.conj(), e["sid"]))
+
+    def _channel(self, vg: float, vd: float) -> Channel:
+        """At inner voltages. The overdrive goes over smoothly into the subthreshold exponential."""
+        if vd < 0:  # source and drain change places
+            mirrored = self._channel(vg - vd, -vd)
+            return mirrored._replace(current=-mirrored.current)
+        drive = vg - THRESHOLD + self._dibl * vd
+        x = max(drive / SLOPE, -50.0)
+        overdrive = SLOPE * (max(x, 0.0) + math.log1p(math.exp(-abs(x))))
+        velocity = overdrive / (overdrive + CRITICAL_VOLTAGE)
+        saturated = self._beta * overdrive * velocity
+        knee = 2 * THERMAL_VOLTAGE + 0.75 * CRITICAL_VOLTAGE * velocity
+        share = math.tanh(vd / knee)
+        inversion = (1 + math.tanh(drive / 0.3)) / 2
+        return Channel(saturated * share, saturated / knee, share**2, inversion)
+
+    def _drain_current(self, vgs: float, vds: float) -> float:
+        def excess(vd: float) -> float:
+            current = (vds - vd) / self._loop_resistance
+            return self._channel(vgs - current * self._source_resistance, vd).current - current
+
+        if abs(vds) < 1e-30:
+            return 0.0
+        vd = brentq(excess, 0.0, vds, xtol=1e-16 * abs(vds), maxiter=500)
+        # Taken from the channel, since the drop is lost in rounding when the device is off.
+        drop = (vds - vd) * self._source_resistance / self._loop_resistance
+        return self._channel(vgs - drop, vd).current
+
+    def _inner(self, vgs: float, vds: float) -> tuple[float, float]:
+        current = self._drain_current(vgs, vds)
+        return vgs - current * self._source_resistance, vds - current * self._loop_resistance
+
+    def _slopes(self, vg: float, vd: float) -> tuple[float, float]:
+        h = 1e-6
+        gm = self._channel(vg + h, vd).current - self._channel(vg - h, vd).current
+        gds = self._channel(vg, vd + h).current - self._channel(vg, vd - h).current
+        return gm / (2 * h), gds / (2 * h)
+
+    def _trends(self, vgs: float, vds: float) -> dict[str, float]:
+        """How each element follows the bias, up to a factor that the reference bias fixes."""
+        vg, vd = self._inner(vgs, vds)
+        gm, gds = self._slopes(vg, vd)
+        _, gd0, saturation, inversion = self._channel(vg, vd)
+        cgs = 0.42 + 0.58 * inversion * (0.75 + 0.25 * saturation)  # overlap, and ½ to ⅔ of Cox
+        ri = 1 / (gd0 + self._gd0)  # falls with the channel's charge; bounded below threshold
+        return {
+            "gm": gm,
+            "rds": 1 / (max(gds, 0.0) + 1e-12),
+            "cgs": cgs,
+            "cgd": (1 + 0.6 * inversion * (1 - saturation)) / (1 + 0.05 * abs(vd)),
+            "cdb": (1 + max(vds, -0.4) / 0.8) ** -0.4,  # a graded junction
+            "ri": ri,
+            "tau": math.sqrt(ri * cgs) * (1 + 0.1 * abs(vd)),
+            "sid": gd0 * self._gamma ** (saturation / self._saturation),  # 4kT·gds at VDS = 0
+            "sig_at_10ghz": cgs**2 * ri * (0.1 + inversion),  # about 4kT·ω²·cgs²·ri
+            "c_imag": saturation * (1.3 - 0.3 * inversion),  # zero in a uniform channel
+        }
+
+
+def _checked(overrides: Mapping[str, float]) -> dict[str, float]:
+    for name, value in overrides.items():
+        if name not in ELEMENTS:
+            raise ValueError(f"unknown element {name!r}; the elements are {', '.join(ELEMENTS)}")
+        if name == "c_imag":
+            valid = abs(value) < 1
+        elif name in ("tau", "sig_at_10ghz"):
+            valid = 0 <= value < math.inf
+        else:
+            valid = 0 < value < math.inf
+        if not valid:
+            raise ValueError(f"element {name} = {value} is not physical")
+    return {**ELEMENTS, **overrides}

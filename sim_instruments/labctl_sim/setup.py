@@ -1,0 +1,57 @@
+"""What a simulated bench is made of. Units are SI, but for names that say dB and for dBm."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+Table = Sequence[tuple[float, float]]  # (Hz, dB), linear in between; the ends are held
+
+ROLES = ("vna", "input_smu", "output_smu", "receiver", "tuner", "switch")
+
+
+@dataclass(frozen=True)
+class InstrumentSpec:
+    model: str
+    address: str
+    options: Mapping[str, object] = field(default_factory=dict)  # wiring only
+
+
+@dataclass(frozen=True)
+class Setup:
+    instruments: Mapping[str, InstrumentSpec] = field(default_factory=dict)  # by role
+    seed: int = 0
+    time_scale: float = 0.0  # the share of modelled time that is really waited
+    imperfections: bool = True  # random scatter; loss and mismatch are always there
+    room_temperature: float = 296.15
+    chuck_temperature: float = 300.0
+    enr_db: Table = ((1e9, 15.0),)
+    input_loss_db: Table = ((1e9, 1.0),)  # available loss, noise source to probe tip, tuner home
+    lead_resistance: Mapping[str, float] = field(default_factory=dict)  # by SMU role
+    vna_frequencies: Sequence[float] = tuple(0.5e9 * n for n in range(1, 81))
+    vna_power: float = -27.0
+    elements: Mapping[str, float] = field(default_factory=dict)  # at VGS 1.2 V, VDS 1 V
+
+    def __post_init__(self) -> None:
+        for role in (*self.instruments, *self.lead_resistance):
+            if role not in ROLES:
+                raise ValueError(f"unknown role {role!r}; the roles are {', '.join(ROLES)}")
+        _check_axis("vna_frequencies", self.vna_frequencies)
+        _check_axis("enr_db", [f for f, _ in self.enr_db])
+        _check_axis("input_loss_db", [f for f, _ in self.input_loss_db])
+        if not self.vna_frequencies[0] > 0:
+            raise ValueError("vna_frequencies must be above zero")
+        if not (self.room_temperature > 0 and self.chuck_temperature > 0):
+            raise ValueError("temperatures are in kelvin and must be above zero")
+        for name, values in (
+            ("seed", [self.seed]),
+            ("time_scale", [self.time_scale]),
+            ("input_loss_db", [loss for _, loss in self.input_loss_db]),
+            ("lead_resistance", list(self.lead_resistance.values())),
+        ):
+            if not all(value >= 0 for value in values):
+                raise ValueError(f"{name} must not be negative")
+
+
+def _check_axis(name: str, frequency: Sequence[float]) -> None:
+    if len(frequency) == 0 or not all(a < b for a, b in pairwise(frequency)):
+        raise ValueError(f"{name} needs at least one frequency, in ascending order")

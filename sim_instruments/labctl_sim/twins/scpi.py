@@ -1,0 +1,147 @@
+"""SCPI and IEEE 488.2: headers, joined commands, the error queue and the common commands."""
+
+import re
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+from labctl_sim.station import Station
+from labctl_sim.twins.base import CommandError, Twin, Wiring
+from labctl_sim.twins.scpi_values import Kind, expect, short_form, split
+
+Reply = str | bytes | None
+Handler = Callable[[list[str]], Reply]
+
+QUEUE_LENGTH = 30
+
+
+@cache
+def _header(pattern: str) -> re.Pattern[str]:
+    """From the manuals' notation: `[SENSe#]:BANDwidth|BWIDth[:RESolution]?`.
+
+    Capitals are the short form and brackets are optional; `#` is a channel and `%` a port.
+    """
+    regex = ""
+    for optional, names, suffix in re.findall(r"(\[?):?([*\w|]+)([#%]?)\]?", pattern):
+        forms = [form for name in names.split("|") for form in (name.upper(), short_form(name))]
+        node = f":(?:{'|'.join(map(re.escape, forms))})"
+        node += {"#": r"(?P<channel>\d*)", "%": "[12]?", "": ""}[suffix]
+        regex += f"(?:{node})?" if optional else node
+    return re.compile(regex + (r"\?" if pattern.endswith("?") else ""))
+
+
+class ScpiTwin(Twin):
+    identity: str
+    channel = 1  # the only one that exists
+    complete = "1"
+
+    def __init__(self, station: Station, wiring: Wiring) -> None:
+        super().__init__(station, wiring)
+        self.values: dict[str, Any] = {}
+        self.done = 0.0  # when the overlapped operation, such as a sweep, ends
+        self._defaults: dict[str, Any] = {}
+        self._errors: list[tuple[int, str]] = []
+        self._handlers: list[tuple[re.Pattern[str], Handler]] = []
+        self._resolved: dict[str, Handler] = {}
+        self.action("*IDN?", lambda: self.identity)
+        self.action("*CLS", self._errors.clear)
+        self.action("*RST", self.reset)
+        self.action("*WAI", lambda: self.hold_until(self.done))
+        self.action("*OPC?", self._operation_complete)
+        self.action("SYSTem:ERRor[:NEXT]?", self._next_error)
+
+    def command(self, pattern: str, handler: Handler) -> None:
+        self._handlers.append((_header(pattern), handler))
+
+    def action(self, pattern: str, act: Callable[[], Reply]) -> None:
+        """A command or query without parameters."""
+
+        def handler(arguments: list[str]) -> Reply:
+            expect(arguments, 0)
+            return act()
+
+        self.command(pattern, handler)
+
+    def setting(
+        self,
+        pattern: str,
+        name: str,
+        kind: Kind,
+        default: object,
+        changed: Callable[[], None] | None = None,
+    ) -> None:
+        """A value and its query. If `changed` raises, the old value is kept."""
+
+        def write(arguments: list[str]) -> None:
+            old, self.values[name] = self.values[name], kind.parse(arguments)
+            try:
+                if changed:
+                    changed()
+            except CommandError:
+                self.values[name] = old
+                raise
+
+        self.values[name] = self._defaults[name] = default
+        self.command(pattern, write)
+        self.action(pattern + "?", lambda: kind.show(self.values[name]))
+
+    def reset(self) -> None:
+        self.values.update(self._defaults)
+        self.done = 0.0
+
+    def execute(self, line: str) -> None:
+        if not line:
+            return
+        if self.outbox:
+            self.outbox.clear()
+            self._report(-410, "Query INTERRUPTED")
+        replies, path = [], ""
+        for unit in filter(None, split(line, ";")):
+            header, *rest = unit.split(None, 1)
+            header = header.upper()
+            if header.startswith("*"):
+                header = ":" + header
+            else:  # without a leading colon, a header continues from the last one's branch
+                header = header if header.startswith(":") else f"{path}:{header}"
+                path = header.rpartition(":")[0]
+            try:
+                reply = self._resolve(header)(split(rest[0], ",") if rest else [])
+            except CommandError as error:
+                self._report(error.code, error.text)
+                if -200 < error.code <= -100:  # the parser gives up on the line
+                    break
+            else:
+                if reply is not None:
+                    replies.append(reply.encode("latin-1") if isinstance(reply, str) else reply)
+        if replies:
+            self.send(b";".join(replies) + b"\n")
+
+    def nothing_to_say(self) -> None:
+        self._report(-420, "Query UNTERMINATED")
+
+    def _resolve(self, header: str) -> Handler:
+        if header not in self._resolved:
+            for pattern, handler in self._handlers:
+                if match := pattern.fullmatch(header):
+                    channel = match.groupdict().get("channel", self.channel)
+                    if int(channel or 1) != self.channel:
+                        raise CommandError(-114, "Header suffix out of range")
+                    self._resolved[header] = handler
+                    break
+            else:
+                raise CommandError(-113, "Undefined header")
+        return self._resolved[header]
+
+    def _report(self, code: int, text: str) -> None:
+        if len(self._errors) < QUEUE_LENGTH:
+            self._errors.append((code, text))
+        else:
+            self._errors[-1] = (-350, "Queue overflow")
+
+    def _next_error(self) -> str:
+        code, text = self._errors.pop(0) if self._errors else (0, "No error")
+        return f'{code:+d},"{text}"'
+
+    def _operation_complete(self) -> str:
+        self.hold_until(self.done)
+        return self.complete
