@@ -1,0 +1,1 @@
+"""From a sequence and a bench in YAML to a checked plan."""

@@ -1,0 +1,163 @@
+"""The kinds of value that sequences and benches are made of."""
+
+import math
+from collections.abc import Callable
+from typing import Annotated, Any, Literal, NamedTuple
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, model_validator
+
+from labctl import units
+from labctl.errors import suggest
+from labctl.sequence.document import Below
+
+MAX_POINTS = 1_000_000
+
+
+class Section(BaseModel):
+    """A mapping with fixed keys."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        keys = [field.alias or name for name, field in cls.model_fields.items()]
+        if not isinstance(data, dict):
+            raise ValueError(f"expected a mapping with keys from {', '.join(keys)}")
+        if cls.model_config["extra"] == "forbid":
+            check_keys(data, keys)
+        return data
+
+
+def check_keys(data: dict[str, Any], keys: list[str]) -> None:
+    for key in data:
+        if key not in keys:
+            hint = "put a space after the colon" if ":" in key else suggest(key, keys)
+            raise Below(f"unknown key; {hint}" if keys else "unknown key", key)
+
+
+def one_of(*choices: str) -> BeforeValidator:
+    def check(value: Any) -> Any:
+        if value not in choices:
+            raise ValueError(f"'{value}' is not known; {suggest(str(value), choices)}")
+        return value
+
+    return BeforeValidator(check)
+
+
+as_list = BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
+
+
+def scalar(value: Any, kinds: tuple[str, ...], *path: str | int) -> tuple[float, str]:
+    """One quantity, with any complaint placed at `path`."""
+    try:
+        if not isinstance(value, str):
+            raise ValueError("expected a single value")
+        return units.parse_any(value, kinds)
+    except ValueError as error:
+        raise Below(str(error), *path) from None
+
+
+def quantity(
+    unit: str, sign: Literal["any", "positive", "not negative"] = "any"
+) -> BeforeValidator:
+    def convert(text: Any) -> float:
+        value, _ = scalar(text, (unit,))
+        if (sign == "positive" and value <= 0) or (sign == "not negative" and value < 0):
+            raise ValueError(
+                f"'{text}' must be {'above zero' if sign == 'positive' else 'zero or more'}"
+            )
+        return value
+
+    return BeforeValidator(convert)
+
+
+Voltage = Annotated[float, quantity("V")]
+VoltageStep = Annotated[float, quantity("V", "positive")]
+Current = Annotated[float, quantity("A", "positive")]
+Power = Annotated[float, quantity("W", "positive")]
+Level = Annotated[float, quantity("dBm")]
+Frequency = Annotated[float, quantity("Hz", "positive")]
+Duration = Annotated[float, quantity("s", "not negative")]
+Length = Annotated[float, quantity("m", "positive")]
+Temperature = Annotated[float, quantity("K")]
+Resistance = Annotated[float, quantity("ohm", "not negative")]
+
+
+class Series(NamedTuple):
+    values: tuple[float, ...]
+    unit: str
+
+
+def series(data: Any, kinds: tuple[str, ...]) -> Series:
+    """One value, a range, or a list of values and ranges, all in the same unit."""
+    if isinstance(data, dict):
+        return _range(data, kinds)
+    if not isinstance(data, list):
+        value, unit = scalar(data, kinds)
+        return Series((value,), unit)
+    if not data:
+        raise ValueError("the list is empty")
+    values: list[float] = []
+    for i, item in enumerate(data):
+        try:
+            part = series(item, kinds)
+        except ValueError as error:
+            raise Below(str(error), i, *getattr(error, "path", ())) from None
+        values += part.values
+        kinds = (part.unit,)
+        _check_count(len(values), i)
+    return Series(tuple(values), kinds[0])
+
+
+def _check_count(count: float, key: str | int) -> None:
+    if count > MAX_POINTS:
+        raise Below(f"this gives {count:.3g} points; the most is {MAX_POINTS:,}", key)
+
+
+def _range(data: dict[str, Any], kinds: tuple[str, ...]) -> Series:
+    check_keys(data, ["from", "to", "step", "points", "spacing"])
+    for key in ("from", "to"):
+        if key not in data:
+            raise Below("this key is required", key)
+    if ("step" in data) == ("points" in data):
+        raise ValueError("a range needs either 'step' or 'points'")
+    start, unit = scalar(data["from"], kinds, "from")
+    stop, _ = scalar(data["to"], (unit,), "to")
+    spacing = data.get("spacing", "linear")
+    if spacing not in ("linear", "log"):
+        raise Below("choose from linear, log", "spacing")
+    if "step" in data:
+        if spacing == "log":
+            raise Below("a logarithmic range takes 'points', not 'step'", "step")
+        step, _ = scalar(data["step"], (unit,), "step")
+        if data["step"].strip().endswith("C"):  # a difference of temperatures has no offset
+            step -= units.ZERO_CELSIUS
+        if step == 0 or (stop - start) * step < 0:
+            fault = "is zero" if step == 0 else "has the wrong sign"
+            raise Below(f"the step {fault} for going from {data['from']} to {data['to']}", "step")
+        _check_count((stop - start) / step, "step")
+        values = start + step * np.arange(math.floor((stop - start) / step + 1e-9) + 1)
+    else:
+        if not str(data["points"]).isdecimal() or int(data["points"]) < 2:
+            raise Below("expected a whole number, 2 or more", "points")
+        _check_count(int(data["points"]), "points")
+        if spacing == "log" and start * stop <= 0:
+            raise Below("a logarithmic range cannot reach or cross zero", "from")
+        space: Callable[..., Any] = np.geomspace if spacing == "log" else np.linspace
+        values = space(start, stop, int(data["points"]))
+    # Round-off must not push the last point past a limit, nor turn 0 into 1e-17.
+    if spacing == "linear":
+        values[np.abs(values) < 1e-12 * abs(stop - start)] = 0
+    return Series(tuple(float(f"{v:.13g}") for v in values), unit)
+
+
+def _frequencies(data: Any) -> tuple[float, ...]:
+    values = tuple(sorted(set(series(data, ("Hz",)).values)))
+    if values[0] <= 0:
+        raise ValueError("frequencies must be above zero")
+    return values
+
+
+Frequencies = Annotated[tuple[float, ...], PlainValidator(_frequencies)]

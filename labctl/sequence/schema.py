@@ -1,0 +1,161 @@
+"""The keys of a sequence file."""
+
+from typing import Annotated, Any, NamedTuple
+
+from pydantic import Discriminator, Field, PlainValidator, Tag, field_validator
+
+from labctl.deembed import METHODS
+from labctl.errors import suggest
+from labctl.sequence import fields as f
+from labctl.sequence.document import Below
+from labctl.sequence.fields import Section
+from labctl.terminals import TERMINALS
+
+DUMMIES = tuple(dict.fromkeys(name for needs in METHODS.values() for name in needs))
+
+
+class Device(Section):
+    kind: Annotated[str, f.one_of(*TERMINALS)]
+    name: str = ""
+    length: f.Length | None = None
+    finger_width: f.Length | None = None
+    fingers: int | None = Field(None, ge=1)
+
+
+class TerminalLimits(Section):
+    voltage: tuple[f.Voltage, f.Voltage]
+    current: f.Current
+    power: f.Power | None = None
+
+    @field_validator("voltage", mode="before")
+    @classmethod
+    def _is_pair(cls, value: Any) -> Any:
+        if not isinstance(value, list) or len(value) != 2:
+            raise ValueError("expected the lowest and highest voltage, such as [0 V, 2 V]")
+        return value
+
+    @field_validator("voltage")
+    @classmethod
+    def _holds_zero(cls, value: tuple[float, float]) -> tuple[float, float]:
+        if not value[0] <= 0 <= value[1]:
+            raise ValueError("the range must ascend and include 0 V, where every ramp starts")
+        return value
+
+
+class Limits(Section):
+    gate: TerminalLimits | None = None
+    drain: TerminalLimits | None = None
+    base: TerminalLimits | None = None
+    collector: TerminalLimits | None = None
+    vna_power: f.Level = -20.0
+
+
+class Bias(Section):
+    ramp_step: f.VoltageStep = 0.1
+    ramp_delay: f.Duration = 0.01
+    settle: f.Duration = 0.1
+
+
+class SParameters(Section):
+    frequencies: f.Frequencies | None = None
+    power: f.Level | None = None
+    averages: int = Field(1, ge=1, le=999)
+    # Dummies and tuner states enter every result, so their trace noise never averages out.
+    calibration_averages: int = Field(16, ge=1, le=999)
+
+
+class Noise(Section):
+    frequencies: f.Frequencies
+    states: int = Field(16, le=200)
+    bandwidth: f.Frequency = 4e6
+    integration: Annotated[float, f.quantity("s", "positive")] = 0.064
+    snap: bool = False
+
+    @field_validator("states")
+    @classmethod
+    def _enough(cls, states: int) -> int:
+        if states < 4:
+            raise ValueError(f"{states} source states cannot determine four noise parameters")
+        return states
+
+
+class Follow(NamedTuple):
+    """level = ratio · the leader's level + offset"""
+
+    leader: str
+    ratio: float
+    offset: float
+    unit: str | None
+
+
+def _source(data: Any) -> f.Series | Follow:
+    if not (isinstance(data, dict) and data.keys() & {"follow", "ratio", "offset"}):
+        return f.series(data, ("V", "A"))
+    f.check_keys(data, ["follow", "ratio", "offset"])
+    if "follow" not in data:
+        raise Below("this key is required", "follow")
+    try:
+        ratio = float(data.get("ratio", 1))
+    except (TypeError, ValueError):
+        raise Below("expected a plain number", "ratio") from None
+    offset = f.scalar(data["offset"], ("V", "A"), "offset") if "offset" in data else (0.0, None)
+    return Follow(str(data["follow"]), ratio, *offset)
+
+
+class CalibrateStep(Section):
+    calibrate: Annotated[str, f.one_of("noise")]
+
+
+class DummiesStep(Section):
+    dummies: Annotated[list[Annotated[str, f.one_of(*DUMMIES)]], f.as_list, Field(min_length=1)]
+
+
+class SweepStep(Section):
+    sweep: dict[str, Annotated[f.Series | Follow, PlainValidator(_source)]]
+    measure: Annotated[
+        list[Annotated[str, f.one_of("dc", "s", "noise")]], f.as_list, Field(min_length=1)
+    ]
+    settle: f.Duration | None = None
+
+
+_STEPS = ("calibrate", "dummies", "sweep")
+
+
+def _step_kind(data: Any) -> str:
+    return next((kind for kind in _STEPS if kind in data), "sweep")
+
+
+Step = Annotated[
+    Annotated[CalibrateStep, Tag("<calibrate>")]
+    | Annotated[DummiesStep, Tag("<dummies>")]
+    | Annotated[SweepStep, Tag("<sweep>")],
+    Discriminator(lambda data: f"<{_step_kind(data)}>"),
+]
+
+
+class Extract(Section):
+    deembed: Annotated[str, f.one_of(*METHODS)] | None = None
+    known: dict[str, str] = Field(default_factory=dict)
+    spot_frequency: f.Frequency | None = None
+
+
+class Sequence(Section):
+    device: Device
+    limits: Limits
+    bias: Bias = Bias()
+    s: SParameters = SParameters.model_validate({})
+    noise: Noise | None = None
+    steps: list[Step] = Field(min_length=1)
+    extract: Extract = Extract()
+
+    @field_validator("steps", mode="before")
+    @classmethod
+    def _named_steps(cls, steps: Any) -> Any:
+        for i, step in enumerate(steps if isinstance(steps, list) else ()):
+            if not isinstance(step, dict) or not step:
+                raise Below(f"a step is a mapping that starts with {', '.join(_STEPS)}", i)
+            if not step.keys() & set(_STEPS):
+                key = next((key for key in step if key not in SweepStep.model_fields), "sweep")
+                cause = f"unknown step; {suggest(key, _STEPS)}"
+                raise Below(cause if key in step else "this key is required", i, key)
+        return steps

@@ -1,0 +1,99 @@
+"""Running labctl as a user would, on small sequences and the simulated bench."""
+
+import contextlib
+import csv
+import io
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import yaml
+from support import ROOT
+
+from labctl.cli import main
+from labctl.run.engine import execute
+from labctl.run.observer import Observer
+from labctl.run.simulation import DryRun, simulate
+from labctl.sequence.bench import load_bench
+from labctl.sequence.document import Document
+from labctl.sequence.plan import make_plan
+
+DEMO = (ROOT / "sequences" / "mosfet_noise.yaml").read_text()
+BENCH = (ROOT / "sequences" / "bench.yaml").read_text()
+EXACT = {"simulation": {"imperfections": False}}
+
+
+class Outcome(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+
+def labctl(*arguments):
+    out, err = io.StringIO(), io.StringIO()
+    with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
+        try:
+            status = main([str(argument) for argument in arguments])
+        except SystemExit as stop:
+            status = stop.code
+    return Outcome(status, out.getvalue(), err.getvalue())
+
+
+def changed(text, **keys):
+    """YAML with some top-level keys replaced; None removes one."""
+    data = yaml.safe_load(text) | keys
+    return yaml.safe_dump({k: v for k, v in data.items() if v is not None}, sort_keys=False)
+
+
+def dc_sequence(sweep, **keys):
+    steps = [{"sweep": sweep, "measure": ["dc"]}]
+    return changed(DEMO, **{"steps": steps, "noise": None, "extract": None} | keys)
+
+
+def noise_sequence(gate=("1 V", "1.2 V"), **keys):
+    """The demo, cut down to a few points, frequencies and states."""
+    steps = yaml.safe_load(DEMO)["steps"]
+    steps[-1]["sweep"]["gate"] = list(gate)
+    noise = {"frequencies": ["6 GHz", "10 GHz"], "states": 8}
+    return changed(DEMO, **{"steps": steps, "noise": noise} | keys)
+
+
+def plan_of(text):
+    return make_plan(Document(text, "sequence.yaml"))
+
+
+def bench_of(text=BENCH):
+    return load_bench(Document(text, "bench.yaml"))
+
+
+class Rehearsal(Observer):
+    """A dry run whose simulated bench stays open to be looked at."""
+
+    def __init__(self, folder, sequence, bench=BENCH, seed=0):
+        self.path = Path(folder) / "run.h5"
+        self.plan, self.bench, self.dry = plan_of(sequence), bench_of(bench), DryRun(seed)
+        self.twin = simulate(self.bench, self.plan, self.dry)
+        self.warnings = []
+
+    def warning(self, text):
+        self.warnings.append(text)
+
+    def run(self):
+        execute(self.plan, self.bench, self.path, self, self.dry, force=True, twin=self.twin)
+        return self
+
+    def send(self, role, *commands):
+        """As someone at the bench might, before the run."""
+        resource = self.twin.resource_manager().open_resource(
+            self.bench.roles[role].address, write_termination="\n", read_termination="\n"
+        )
+        for command in commands:
+            resource.write(command)
+        resource.close()
+
+
+def read_csv(path):
+    with open(path, newline="", encoding="utf-8") as file:
+        rows = list(csv.DictReader(file))
+    kinds = {name: str if name in ("flags", "site") else float for name in rows[0]}
+    return {name: np.array([kind(row[name]) for row in rows]) for name, kind in kinds.items()}
