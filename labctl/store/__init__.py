@@ -1,0 +1,1 @@
+"""Run files. See docs/run-file.md for the format."""

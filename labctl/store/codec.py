@@ -1,0 +1,170 @@
+"""Measurements, calibrations and results, to and from the rows of a run file."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from labctl.extract.pipeline import PointResult
+from labctl.records import Measurement, NoiseCalibration, NoiseReadings, SourceStates
+from labctl.store.layout import SUMMARY, Record, Table, first_row, row
+from labctl.twoport.network import TwoPort
+
+# The columns of a raw point's summary that are not its bias.
+CONTEXT = ("action", "time", "elapsed", "source", "vna_power", "temperature", "flags")
+
+
+def join_flags(flags: Iterable[str]) -> str:
+    return ";".join(flags)
+
+
+def split_flags(text: str) -> tuple[str, ...]:
+    return tuple(text.split(";")) if text else ()
+
+
+def known_numbers(values: dict[str, Any], skip: tuple[str, ...] = ()) -> dict[str, float]:
+    """NaN is how a table says that a record has no such value."""
+    return {k: v for k, v in values.items() if k not in skip and not math.isnan(v)}
+
+
+def _encode_network(network: TwoPort) -> Record:
+    record: Record = {"s": {"frequency": network.frequency, "s": network.s}}
+    if network.has_noise:
+        record["noise"] = {"frequency": network.noise_frequency, "ca": network.ca}
+    return record
+
+
+def decode_network(record: Record) -> TwoPort | None:
+    if "s" not in record:
+        return None
+    noise = (record["noise"]["frequency"], record["noise"]["ca"]) if "noise" in record else ()
+    return TwoPort(record["s"]["frequency"], record["s"]["s"], *noise)
+
+
+def _encode_readings(readings: NoiseReadings) -> Table:
+    count, width = readings.cold.shape
+    return {
+        "reading": np.repeat(np.arange(count, dtype=np.int32), width),
+        "state": np.repeat(readings.state.astype(np.int32), width),
+        "frequency": np.tile(readings.frequency, count),
+        "cold": readings.cold.ravel(),
+        "hot": readings.hot.ravel(),
+        "scatter": np.repeat(readings.scatter, width),
+    }
+
+
+def _decode_readings(table: Table) -> NoiseReadings:
+    grid = {name: column.reshape(table["reading"][-1] + 1, -1) for name, column in table.items()}
+    state = grid["state"][:, 0].astype(np.int64)
+    return NoiseReadings(
+        grid["frequency"][0], state, grid["cold"], grid["hot"], grid["scatter"][:, 0]
+    )
+
+
+def encode_measurement(measurement: Measurement, **context: Any) -> Record:
+    """A bias point. `context` holds its action and where or when it was measured."""
+    # Another tool's variable must not pass for one of the context's columns.
+    bias = {
+        f"file_{name}" if name in (*CONTEXT, "point") else name.replace("/", "_"): float(value)
+        for name, value in measurement.bias.items()
+    }
+    own = {"temperature": measurement.temperature or np.nan, "flags": join_flags(measurement.flags)}
+    record = {SUMMARY: row(context | bias | own)}
+    if measurement.network is not None:
+        record |= _encode_network(measurement.network)
+    if measurement.readings is not None:
+        record["powers"] = _encode_readings(measurement.readings)
+    return record
+
+
+def decode_measurement(record: Record) -> Measurement:
+    summary = first_row(record[SUMMARY])
+    return Measurement(
+        known_numbers(summary, CONTEXT),
+        decode_network(record),
+        _decode_readings(record["powers"]) if "powers" in record else None,
+        None if math.isnan(summary["temperature"]) else summary["temperature"],
+        split_flags(summary["flags"]),
+    )
+
+
+def encode_dummy(name: str, network: TwoPort, **context: Any) -> Record:
+    return {SUMMARY: row({"name": name} | context)} | _encode_network(
+        TwoPort(network.frequency, network.s)
+    )
+
+
+def encode_calibration(calibration: NoiseCalibration, **context: Any) -> Record:
+    states = calibration.states
+    count, width = states.reflection.shape
+    temperatures = {
+        "room_temperature": calibration.room_temperature,
+        "chuck_temperature": calibration.chuck_temperature,
+    }
+    return {
+        SUMMARY: row(context | temperatures),
+        "path": {
+            "frequency": states.frequency,
+            "enr": calibration.enr,
+            "input_gain": calibration.input_gain,
+            "receiver_reflection": calibration.receiver_reflection,
+        },
+        "positions": {"state": np.arange(count), "position": states.position},
+        "states": {
+            "state": np.repeat(np.arange(count), width),
+            "frequency": np.tile(states.frequency, count),
+            "s": states.s.reshape(-1, 2, 2),
+            "reflection": states.reflection.ravel(),
+        },
+        "powers": _encode_readings(calibration.readings),
+    }
+
+
+def decode_calibration(record: Record) -> NoiseCalibration:
+    summary, path = first_row(record[SUMMARY]), record["path"]
+    width = len(path["frequency"])
+    states = SourceStates(
+        path["frequency"],
+        record["positions"]["position"],
+        record["states"]["s"].reshape(-1, width, 2, 2),
+        record["states"]["reflection"].reshape(-1, width),
+    )
+    return NoiseCalibration(
+        states,
+        path["receiver_reflection"],
+        _decode_readings(record["powers"]),
+        path["enr"],
+        path["input_gain"],
+        summary["room_temperature"],
+        summary["chuck_temperature"],
+    )
+
+
+def encode_result(result: PointResult) -> Record:
+    values = {name: float(value) for name, value in result.values.items()}
+    record = {SUMMARY: row(values | {"flags": join_flags(result.flags), "error": result.error})}
+    if result.device is not None:
+        record |= _encode_network(result.device)
+    if result.model_s is not None:
+        record["s"]["s_model"] = result.model_s
+    if result.raw_ca is not None:
+        flags = np.array([join_flags(flags) for flags in result.noise_flags])
+        record["noise"] |= {"ca_raw": result.raw_ca, **result.noise, "flags": flags}
+    return record
+
+
+def decode_result(record: Record) -> PointResult:
+    summary = first_row(record[SUMMARY])
+    noise = record.get("noise", {})
+    model_s = record.get("s", {}).get("s_model")
+    return PointResult(
+        {name: value for name, value in summary.items() if name not in ("flags", "error")},
+        split_flags(summary["flags"]),
+        summary["error"],
+        decode_network(record),
+        noise.get("ca_raw"),
+        model_s if model_s is not None and np.isfinite(model_s).any() else None,
+        {k: v for k, v in noise.items() if k not in ("frequency", "ca", "ca_raw", "flags")},
+        [split_flags(flags) for flags in noise.get("flags", np.array([])).tolist()],
+    )

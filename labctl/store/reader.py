@@ -1,0 +1,161 @@
+"""A run, opened to read: finished, killed, or still being written."""
+
+from collections.abc import Iterator
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from labctl.errors import InputError
+from labctl.extract.pipeline import PointResult, merge
+from labctl.store import codec
+from labctl.store.derive import Derivation
+from labctl.store.hdf5 import Hdf5Reader, check_format, stored_id
+from labctl.store.journal import Journal, journal_path
+from labctl.store.layout import SUMMARY, Source, first_row
+
+if TYPE_CHECKING:
+    import skrf
+
+# Flags on a point that cast no doubt on its noise.
+_NOT_ABOUT_NOISE = ("ft_undefined", "fmax_undefined", "fmax_noisy", "spot_off_slope")
+
+
+def open_source(path: Path) -> Source:
+    """The journal if the run has one, since the HDF5 file may then be torn."""
+    try:
+        journal = Journal(journal_path(path))
+    except OSError:
+        if not path.is_file():
+            raise InputError(
+                "this is a folder" if path.is_dir() else "no such file", file=path
+            ) from None
+        return Hdf5Reader(path)
+    own, beside = journal.meta.get("run_id"), stored_id(path)
+    if own and beside in (own, None):
+        check_format(journal.meta, path)
+        return journal
+    journal.close()
+    if beside is None:
+        raise InputError("the run was stopped before it stored anything", file=path)
+    return Hdf5Reader(path)
+
+
+def is_run_file(path: Path) -> bool:
+    return path.suffix.lower() in (".h5", ".hdf5") or stored_id(path) is not None
+
+
+class Run:
+    """A snapshot of a run file. Close it, or use it in a `with` block."""
+
+    def __init__(self, path: str | PathLike[str]) -> None:
+        self.path = Path(path)
+        self._source = open_source(self.path)
+        live = isinstance(self._source, Journal) and self._source.has_writer()
+        if isinstance(self._source, Journal):
+            self._source.refresh()  # the writer may have finished in between
+        stored = self._source.meta["status"]
+        #: complete, running, interrupted or failed
+        self.status: str = "interrupted" if stored == "running" and not live else stored
+        self.points_planned: int = self._source.meta["points_planned"]
+        self.points_done: int = len(self._source.keys("raw"))
+
+    def points(self) -> dict[str, NDArray[Any]]:
+        """The columns of points.csv: one value per bias point."""
+        return _columns([point_row(point, result) for point, result in results(self)])
+
+    def noise(self) -> dict[str, NDArray[Any]]:
+        """The columns of noise.csv: one value per point and frequency."""
+        return _columns([row for item in results(self) for row in noise_rows(*item)])
+
+    def network(self, point: int, deembedded: bool = True) -> "skrf.Network":
+        """A point's S-parameters and noise: the bare device, or as seen at the probe tips."""
+        from labctl.formats.networks import to_skrf
+        from labctl.twoport.network import TwoPort
+
+        if not self._source.has("raw", point):
+            raise InputError(f"there is no point {point}", file=self.path)
+        result = _result(self._source, point, Derivation(self._source))
+        network = (
+            result.device if deembedded else codec.decode_network(self._source.get("raw", point))
+        )
+        if network is None:
+            raise InputError(f"point {point} has no S-parameters. {result.error}", file=self.path)
+        if not deembedded and result.device and result.raw_ca is not None:
+            network = TwoPort(
+                network.frequency, network.s, result.device.noise_frequency, result.raw_ca
+            )
+        return to_skrf(network)
+
+    def info(self) -> dict[str, Any]:
+        """What `labctl info --json` prints."""
+        meta, flagged = self._source.meta, dict[str, int]()
+        for point in self._source.keys("raw"):
+            kind = "results" if self._source.has("results", point) else "raw"
+            for flag in codec.split_flags(
+                first_row(self._source.get(kind, point)[SUMMARY])["flags"]
+            ):
+                flagged[flag] = flagged.get(flag, 0) + 1
+        events = self._source.keys("events")
+        return {
+            "status": self.status,
+            "points_planned": self.points_planned,
+            "points_done": self.points_done,
+            **{k: v for k, v in meta.items() if k not in ("status", "sequence", "bench")},
+            "flags": flagged,
+            "events": [first_row(self._source.get("events", key)[SUMMARY]) for key in events],
+        }
+
+    def close(self) -> None:
+        self._source.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return (
+            f"<Run {self.path}: {self.status}, {self.points_done} of {self.points_planned} points>"
+        )
+
+
+def source_of(run: Run) -> Source:
+    return run._source
+
+
+def results(run: Run) -> Iterator[tuple[int, PointResult]]:
+    """Every point's results, computed now for points that a cut run had not yet analysed."""
+    source = source_of(run)
+    derivation = Derivation(source)
+    for point in source.keys("raw"):
+        yield point, _result(source, point, derivation)
+
+
+def _result(source: Source, point: int, derivation: Derivation) -> PointResult:
+    if source.has("results", point):
+        return codec.decode_result(source.get("results", point))
+    return derivation.point(point)
+
+
+def point_row(point: int, result: PointResult) -> dict[str, Any]:
+    return {"point": point, **result.values, "flags": codec.join_flags(result.flags)}
+
+
+def noise_rows(point: int, result: PointResult) -> Iterator[dict[str, Any]]:
+    if result.device is None:
+        return
+    inherited = [flag for flag in result.flags if flag not in _NOT_ABOUT_NOISE]
+    columns = {"frequency": result.device.noise_frequency, **result.noise}
+    lists = [column.tolist() for column in columns.values()]
+    for flags, *values in zip(result.noise_flags, *lists, strict=False):
+        text = codec.join_flags(merge(flags, inherited))
+        yield {"point": point, **dict(zip(columns, values, strict=True)), "flags": text}
+
+
+def _columns(rows: list[dict[str, Any]]) -> dict[str, NDArray[Any]]:
+    names = sorted(merge(*rows), key=lambda name: name == "flags")
+    return {name: np.array([row.get(name, np.nan) for row in rows]) for name in names}
