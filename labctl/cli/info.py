@@ -1,0 +1,54 @@
+"""`labctl info`, and the summary that ends a run or an extraction."""
+
+import itertools
+import json
+from argparse import Namespace
+from pathlib import Path
+
+from labctl import units
+from labctl.cli.table import ResultTable
+from labctl.flags import FLAGS
+from labctl.store.reader import Run, results
+
+TABLE_ROWS = 40
+EVENT_ROWS = 20
+
+
+def info(args: Namespace) -> None:
+    with Run(args.run) as run:
+        facts = run.info()
+    if args.json:
+        print(json.dumps(facts, indent=1))
+        return
+    summarise(args.run)
+    print(
+        f"started {facts['started']} by labctl {facts['labctl_version']}, "
+        f"format {facts['format_version']}"
+    )
+    for name in ("device", "settings", "vna"):
+        if stated := {k: v for k, v in facts.get(name, {}).items() if v not in (None, "", {})}:
+            print(f"{name}: " + ", ".join(f"{k} {v}" for k, v in stated.items()))
+    for role, instrument in facts.get("instruments", {}).items():
+        print(f"{role}: {instrument['identity']} at {instrument['address']}")
+    if len(facts["events"]) > EVENT_ROWS:
+        print(f"the last {EVENT_ROWS} of {len(facts['events'])} events (--json has all):")
+    for event in facts["events"][-EVENT_ROWS:]:
+        print(f"{event['kind']}: {event['message']}")
+
+
+def summarise(path: Path, table: bool = False) -> None:
+    with Run(path) as run:
+        facts = run.info()
+        if table:
+            rows = ResultTable()
+            for point, result in itertools.islice(results(run), TABLE_ROWS):
+                print(rows.lines(point, result))
+            if run.points_done > TABLE_ROWS:
+                print("    ...")
+    line = f"{path}: {facts['status']}, {facts['points_done']} of {facts['points_planned']} points"
+    if "bench_time" in facts:
+        kind = "simulated bench" if facts["simulation"] else "bench"
+        line += f", {units.show_duration(facts['bench_time'])} of {kind} time"
+    print(line)
+    for flag, count in facts["flags"].items():
+        print(f"  {flag} on {count} of {facts['points_done']}: {FLAGS.get(flag, '')}")

@@ -1,0 +1,117 @@
+"""The commands and their options. Imports nothing heavy, so that help is instant."""
+
+import argparse
+from collections.abc import Callable
+from pathlib import Path
+
+from labctl import units
+
+
+def _quantity(unit: str) -> Callable[[str], float]:
+    def convert(text: str) -> float:
+        try:
+            return units.parse(text, unit, bare=True)
+        except ValueError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return convert
+
+
+def _assignment(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"'{text}' is not of the form rg=5.75")
+    return name.strip().lower(), value
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object) -> None:
+        from importlib.metadata import version
+
+        print(f"labctl {version('labctl')}")
+        parser.exit()
+
+
+def make_parser() -> argparse.ArgumentParser:
+    common = argparse.ArgumentParser(add_help=False)
+    common.add_argument(
+        "--debug", action="store_true", default=argparse.SUPPRESS, help="show tracebacks"
+    )
+    parser = argparse.ArgumentParser(
+        prog="labctl",
+        description="On-wafer RF noise characterisation. Start with: labctl demo",
+        parents=[common],
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(name: str, target: str, text: str, out: str = "") -> argparse.ArgumentParser:
+        sub = commands.add_parser(
+            name, help=text, description=text, parents=[common], allow_abbrev=False
+        )
+        sub.set_defaults(command=target)
+        if out:
+            sub.add_argument(
+                "--out", type=Path, required=name != "demo", metavar=out, help="where to write"
+            )
+        if out or name == "init":
+            sub.add_argument("--force", action="store_true", help="overwrite what exists")
+        return sub
+
+    command("demo", "measure.demo", "a simulated run with inline extraction", "DIR")
+
+    sub = command("init", "measure.init", "write example benches and sequences to edit")
+    sub.add_argument("folder", type=Path, metavar="DIR")
+
+    sub = command("check", "check.check", "validate a sequence; list its points, bias and time")
+    sub.add_argument("sequence", type=Path, metavar="SEQ")
+    sub.add_argument("--bench", type=Path, metavar="B", help="also check it against this bench")
+
+    sub = command("run", "measure.run", "run a sequence on a bench, or rehearse it", "RUN.h5")
+    sub.add_argument("sequence", type=Path, metavar="SEQ")
+    sub.add_argument("--bench", type=Path, metavar="B", help="with --sim, the demo's by default")
+    sub.add_argument("--sim", action="store_true", help="use the bench's simulated twin")
+    sub.add_argument("--seed", type=int, metavar="N", help="of the simulator's scatter (0)")
+    sub.add_argument(
+        "--time-scale", type=float, metavar="X", help="share of the modelled time to wait (0)"
+    )
+
+    sub = command(
+        "extract", "analyse.extract", "analyse a run file or other tools' files", "RUN.h5"
+    )
+    sub.add_argument("inputs", type=Path, nargs="+", metavar="INPUT")
+    for dummy in ("open", "short"):
+        sub.add_argument(f"--{dummy}", type=Path, metavar="F", help=f"the {dummy} dummy")
+    sub.add_argument(
+        "--method", metavar="M", help="none, open or open-short (follows from the dummies)"
+    )
+    sub.add_argument(
+        "--device", metavar="KIND", help="mosfet: also fit the circuit and noise sources"
+    )
+    sub.add_argument(
+        "--temperature", type=_quantity("K"), metavar="T", help="of the wafer, as 300K or 27C"
+    )
+    sub.add_argument(
+        "--known",
+        type=_assignment,
+        action="append",
+        default=[],
+        metavar="rg=5.75",
+        help="fix an element",
+    )
+    sub.add_argument("--spot-frequency", type=_quantity("Hz"), metavar="F", help="for fT and fmax")
+
+    sub = command(
+        "fit-noise", "analyse.fit_noise", "noise parameters from a source-pull table", "NOISE.csv"
+    )
+    sub.add_argument("table", type=Path, metavar="TABLE.csv")
+
+    sub = command("export", "analyse.export", "write a run's results for other tools", "DIR")
+    sub.add_argument("run", type=Path, metavar="RUN.h5")
+    sub.add_argument("--format", required=True, help="csv or touchstone")
+
+    sub = command("info", "info.info", "say what a run file holds")
+    sub.add_argument("run", type=Path, metavar="RUN.h5")
+    sub.add_argument("--json", action="store_true", help="for programs")
+    return parser

@@ -1,0 +1,60 @@
+"""Results as lines of a table, one point at a time."""
+
+import math
+
+import numpy as np
+
+from labctl import units
+from labctl.extract.pipeline import PointResult, merge
+
+# Name, heading, scale and decimals. The noise is shown at the frequency nearest SHOWN_FREQUENCY.
+_COLUMNS = (
+    ("vgs", "VGS/V", 1, 3),
+    ("vds", "VDS/V", 1, 3),
+    ("id", "ID/mA", 1e3, 3),
+    ("vbe", "VBE/V", 1, 3),
+    ("vce", "VCE/V", 1, 3),
+    ("ic", "IC/mA", 1e3, 3),
+    ("ft", "fT/GHz", 1e-9, 1),
+    ("fmax", "fmax/GHz", 1e-9, 1),
+    ("gm", "gm/mS", 1e3, 2),
+    ("cgs", "Cgs/fF", 1e15, 1),
+    ("cgd", "Cgd/fF", 1e15, 1),
+    ("nfmin_db", "NFmin/dB", 1, 2),
+    ("rn", "Rn/ohm", 1, 1),
+    ("gamma_opt_mag", "|Gopt|", 1, 2),
+    ("gamma_opt_deg", "deg", 1, 0),
+    ("sid", "sid", None, 2),
+    ("sig", "sig", None, 2),
+    ("c_imag", "Im c", 1, 2),
+)
+SHOWN_FREQUENCY = 10e9
+
+
+class ResultTable:
+    def __init__(self) -> None:
+        self._heading = ""
+
+    def lines(self, point: int, result: PointResult) -> str:
+        """The point's row, under a new heading if its columns are not the last row's."""
+        values, flags, note = dict(result.values), result.flags, ""
+        if result.device is not None and result.device.has_noise:
+            i = int(np.argmin(np.abs(result.device.noise_frequency - SHOWN_FREQUENCY)))
+            values |= {name: column[i] for name, column in result.noise.items()}
+            flags = merge(flags, result.noise_flags[i])
+            note = f"Noise at {units.show(result.device.noise_frequency[i], 'Hz')}"
+            note += "; sid and sig in A^2/Hz\n" if "sid" in result.noise else "\n"
+        headings, cells = ["point"], [f"{point:5d}"]
+        for name, heading, scale, decimals in _COLUMNS:
+            if name in values:
+                value = values[name]
+                text = f"{value * scale:.{decimals}f}" if scale else f"{value:.{decimals}e}"
+                width = max(len(heading), 8 if scale is None else decimals + 3, 4)
+                headings.append(heading.rjust(width))
+                cells.append((text if math.isfinite(value) else "-").rjust(width))
+        row = " ".join([*cells, *flags, result.error]).rstrip()
+        heading = note + " ".join(headings)
+        if heading == self._heading:
+            return row
+        self._heading = heading
+        return f"{heading}\n{row}"

@@ -1,0 +1,49 @@
+"""The thread that analyses points beside the measurement."""
+
+import queue
+import threading
+from collections.abc import Callable
+
+from labctl.run.observer import Observer
+from labctl.store.derive import ResultWriter
+from labctl.store.writer import RunWriter
+
+
+class Analyst:
+    """Reads each point back from the store, so it sees exactly what a later extraction will."""
+
+    def __init__(self, writer: RunWriter, observer: Observer) -> None:
+        self._results, self._observer = ResultWriter(writer), observer
+        self._work: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
+        self._cancelled: Callable[[], bool] = lambda: False
+        self._failure: BaseException | None = None
+        self._thread = threading.Thread(target=self._serve, name="labctl analysis", daemon=True)
+        self._thread.start()
+
+    def add(self, point: int) -> None:
+        self.check()
+        self._work.put(lambda: self._observer.result(point, self._results.add(point)))
+
+    def end_sweep(self) -> None:
+        self._work.put(
+            lambda: self._observer.refined(self._results.end_sweep(lambda: self._cancelled()))
+        )
+
+    def finish(self, cancelled: Callable[[], bool]) -> None:
+        """Wait for the work in hand. What is cancelled is computed when the run is read."""
+        self._cancelled = cancelled
+        self._work.put(None)
+        while self._thread.is_alive():
+            self._thread.join(0.1)  # in short waits, so that Windows delivers Ctrl-C
+
+    def check(self) -> None:
+        """Raise here what stopped the thread: the disk, or the caller's own callback."""
+        if self._failure:
+            raise self._failure
+
+    def _serve(self) -> None:
+        try:
+            while (task := self._work.get()) and not self._cancelled():
+                task()
+        except BaseException as error:
+            self._failure = error

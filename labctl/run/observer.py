@@ -1,0 +1,30 @@
+"""What a run tells whoever is watching, and what it asks of them."""
+
+from labctl.errors import RunError
+from labctl.extract.pipeline import PointResult
+
+
+class Observer:
+    """Silent, but for the prompts to move the probes. Results come from another thread."""
+
+    def activity(self, text: str) -> None:
+        """What the bench is doing now."""
+
+    def warning(self, text: str) -> None:
+        """Something that is also recorded in the run file."""
+
+    def point_done(self, done: int, seconds_left: float) -> None:
+        """This many points are safely stored."""
+
+    def result(self, point: int, result: PointResult) -> None:
+        """A point's first results."""
+
+    def refined(self, shared: dict[str, float]) -> None:
+        """A sweep's results were refined with these elements shared."""
+
+    def ask(self, instruction: str) -> None:
+        """Return when the operator has done this."""
+        try:
+            input(f"{instruction}, then press Enter: ")
+        except EOFError:
+            raise RunError(f"no operator is at the terminal. Needed: {instruction}") from None

@@ -1,0 +1,48 @@
+"""From YAML through the drivers to the results, against the simulated wafer's own values."""
+
+import numpy as np
+import pytest
+from runs import BENCH, DEMO, EXACT, Rehearsal, changed
+
+from labctl import open_run
+
+
+@pytest.mark.parametrize(("room", "chuck"), [("23 C", "125 C"), ("30 C", "-40 C")])
+def test_an_exact_bench_gives_the_wafers_values(tmp_path, room, chuck):
+    bench = changed(BENCH, room_temperature=room, chuck_temperature=chuck, **EXACT)
+    rehearsal = Rehearsal(tmp_path, DEMO, bench).run()
+    with open_run(rehearsal.path) as run:
+        points, noise = run.points(), run.noise()
+    for point, vgs in enumerate(np.linspace(0.6, 1.8, 13)):
+        truth = rehearsal.twin.truth(vgs, 1.0)
+        for name, value in truth.items():
+            assert points[name][point] == pytest.approx(value, rel=1e-3, abs=0), (name, vgs)
+        rows = {name: column[noise["point"] == point] for name, column in noise.items()}
+        sig = truth["sig_at_10ghz"] * (rows["frequency"] / 1e10) ** 2
+        assert rows["sid"] / truth["sid"] == pytest.approx(1, rel=1e-3)
+        assert rows["sig"] / sig == pytest.approx(1, rel=1e-3)
+        assert rows["c_real"] + 1j * rows["c_imag"] == pytest.approx(1j * truth["c_imag"], rel=1e-3)
+        bare = rehearsal.twin.device_truth(vgs, 1.0, rows["frequency"])
+        assert rows["nfmin_db"] == pytest.approx(bare.nfmin_db, abs=1e-3)
+    assert set(points["flags"]) | set(noise["flags"]) == {""}
+
+
+def test_the_scatter_of_an_imperfect_bench(tmp_path):
+    errors = {name: [] for name in ("gm", "cgs", "cgd", "sid", "sig")}
+    for seed in range(20):
+        rehearsal = Rehearsal(tmp_path, DEMO, seed=seed).run()
+        truth = rehearsal.twin.truth(1.2, 1.0)
+        rehearsal.twin.close()
+        with open_run(rehearsal.path) as run:
+            points, noise = run.points(), run.noise()
+        for name in ("gm", "cgs", "cgd"):
+            errors[name].append(points[name][6] / truth[name] - 1)
+        rows = noise["point"] == 6
+        errors["sid"] += list(noise["sid"][rows] / truth["sid"] - 1)
+        errors["sig"] += list(
+            noise["sig"][rows & (noise["frequency"] == 1e10)] / truth["sig_at_10ghz"] - 1
+        )
+    rms = {name: float(np.sqrt(np.mean(np.square(e)))) for name, e in errors.items()}
+    print("rms errors:", rms)
+    for name, limit in {"gm": 0.005, "cgs": 0.005, "cgd": 0.005, "sid": 0.01, "sig": 0.15}.items():
+        assert 1e-5 < rms[name] < limit, name
