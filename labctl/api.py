@@ -112,7 +112,7 @@ def deembed_network(
     Dummies go by name: `deembed_network(dut, open=..., short=...)`. Doubts become warnings.
     """
     from labctl.deembed.checks import device_flags
-    from labctl.formats.networks import from_skrf, to_skrf
+    from labctl.twoport.scikit_rf import from_skrf, to_skrf
 
     if not temperature > 0:
         raise InputError("the temperature is in kelvin and must be above zero")

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 import yaml
-from support import ROOT
 
 from labctl.cli import main
 from labctl.run.engine import execute
@@ -17,6 +16,7 @@ from labctl.run.simulation import DryRun, simulate
 from labctl.sequence.bench import load_bench
 from labctl.sequence.document import Document
 from labctl.sequence.plan import make_plan
+from support import ROOT
 
 DEMO = (ROOT / "sequences" / "mosfet_noise.yaml").read_text()
 BENCH = (ROOT / "sequences" / "bench.yaml").read_text()

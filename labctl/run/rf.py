@@ -96,7 +96,7 @@ class NoiseBench:
             # A tuner's phase can turn right round between two of the VNA's points.
             near = units.show(own[grid.nearest(own, off[:1])[0]], "Hz", 9)
             raise RunError(
-                f"the noise frequency {units.show(off[0], 'Hz', 9)} is not a point of the VNA's sweep "
+                f"the noise frequency {units.show(off[0], 'Hz', 9)} is not one of the VNA's "
                 f"(the nearest is {near}); choose its points, or set 'snap: true' under noise"
             )
         self._points = np.unique(grid.nearest(own, wanted))

@@ -15,6 +15,8 @@ from labctl.store.derive import Derivation
 from labctl.store.hdf5 import Hdf5Reader, check_format, stored_id
 from labctl.store.journal import Journal, journal_path
 from labctl.store.layout import SUMMARY, Source, first_row
+from labctl.twoport.network import TwoPort
+from labctl.twoport.scikit_rf import to_skrf
 
 if TYPE_CHECKING:
     import skrf
@@ -72,9 +74,6 @@ class Run:
 
     def network(self, point: int, deembedded: bool = True) -> "skrf.Network":
         """A point's S-parameters and noise: the bare device, or as seen at the probe tips."""
-        from labctl.formats.networks import to_skrf
-        from labctl.twoport.network import TwoPort
-
         if not self._source.has("raw", point):
             raise InputError(f"there is no point {point}", file=self.path)
         result = _result(self._source, point, Derivation(self._source))

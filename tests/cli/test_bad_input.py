@@ -1,9 +1,9 @@
 """Bad input gives status 2 and names file, line, key and cause, with no instrument touched."""
 
 import pytest
-from runs import BENCH, DEMO, changed, labctl
 
 from labctl_drivers import Link
+from runs import BENCH, DEMO, changed, labctl
 
 
 @pytest.fixture(autouse=True)

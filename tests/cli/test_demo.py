@@ -7,10 +7,10 @@ import h5py
 import numpy as np
 import pytest
 import skrf
-from runs import BENCH, DEMO, labctl, read_csv
 
 from labctl import open_run
 from labctl.flags import FLAGS
+from runs import BENCH, DEMO, labctl, read_csv
 
 
 @pytest.fixture(scope="module")

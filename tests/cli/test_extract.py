@@ -3,8 +3,6 @@
 import numpy as np
 import pytest
 import skrf
-from runs import labctl, read_csv
-from support import REFERENCE, expected, reference, shared
 
 import labctl as package
 from labctl.formats import read_measurements
@@ -13,6 +11,8 @@ from labctl.formats.mdm.syntax import parse_mdm
 from labctl.formats.touchstone import write_touchstone
 from labctl.text import read_text
 from labctl.twoport.network import TwoPort
+from runs import labctl, read_csv
+from support import REFERENCE, expected, reference, shared
 
 CASE = REFERENCE / "mos_open_short"
 DUMMIES = ["--open", CASE / "open.s2p", "--short", CASE / "short.s2p"]

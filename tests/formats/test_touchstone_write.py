@@ -7,9 +7,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from labctl.errors import InputError
 from labctl.formats import read_measurements
-from labctl.formats.networks import from_skrf
 from labctl.formats.touchstone import write_touchstone
 from labctl.twoport.network import TwoPort
+from labctl.twoport.scikit_rf import from_skrf
 from support import reference
 
 DUT = reference("mos_open_short", "dut")

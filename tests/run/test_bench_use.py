@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from runs import BENCH, DEMO, EXACT, Rehearsal, changed, dc_sequence, labctl, noise_sequence
 
 from labctl import RunError, open_run, run_sequence
 from labctl.extract import mosfet
 from labctl_drivers import Keithley2400, Keithley2600
+from runs import BENCH, DEMO, EXACT, Rehearsal, changed, dc_sequence, labctl, noise_sequence
 
 LIMITS = {"gate": {"voltage": ["-0.5 V", "2 V"], "current": "100 uA"}}
 LOSSY_DRAIN = {"driver": "keithley_2600", "address": "GPIB0::26::INSTR", "resistance": "5 ohm"}

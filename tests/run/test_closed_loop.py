@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from runs import BENCH, DEMO, EXACT, Rehearsal, changed
 
 from labctl import open_run
+from runs import BENCH, DEMO, EXACT, Rehearsal, changed
 
 
 @pytest.mark.parametrize(("room", "chuck"), [("23 C", "125 C"), ("30 C", "-40 C")])

@@ -1,7 +1,7 @@
 import pytest
-from runs import DEMO, changed, dc_sequence, plan_of
 
 from labctl.sequence.plan import Calibrate, Dummy, compliance
+from runs import DEMO, changed, dc_sequence, plan_of
 
 
 def levels(sweep):

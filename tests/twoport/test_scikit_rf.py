@@ -4,9 +4,9 @@ import skrf
 from numpy.testing import assert_allclose, assert_array_equal
 
 from labctl.errors import InputError
-from labctl.formats.networks import from_skrf, to_skrf
 from labctl.twoport.network import TwoPort
 from labctl.twoport.parameters import ca_to_parameters, noise_factor
+from labctl.twoport.scikit_rf import from_skrf, to_skrf
 from support import reference
 
 DUT = reference("mos_open_short", "dut")
