@@ -6,7 +6,7 @@ from typing import ClassVar, Literal
 from labctl_drivers.errors import InstrumentError
 from labctl_drivers.link import Link
 
-Role = Literal["vna", "smu", "receiver", "tuner", "switch"]
+Role = Literal["vna", "smu", "receiver", "tuner", "switch", "prober"]
 Step = Callable[[], object]
 
 
@@ -16,6 +16,8 @@ class Driver:
     name: ClassVar[str]  # as messages call the instrument
     role: ClassVar[Role]
     unconfirmed: ClassVar[tuple[str, ...]]  # commands relied on that no source confirms
+    leaves_on: ClassVar[str] = ""  # what `make_safe` has no command for, as a sentence
+    needs_address: ClassVar[bool] = True  # False where the operator is the instrument
 
     def __init__(self, link: Link, write_termination: str = "\n", read_termination: str = "\n"):
         self.link = link

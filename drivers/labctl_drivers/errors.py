@@ -17,7 +17,11 @@ class InstrumentError(Exception):
         return f"{self.instrument} at {self.address}{where}: {self.cause}"
 
 
-class InstrumentTimeout(InstrumentError):
+class LinkError(InstrumentError):
+    """The exchange failed, not the request: after `recover`, it may be made again."""
+
+
+class InstrumentTimeout(LinkError):
     """No reply came, or a move did not end, in the time that the work should take."""
 
 

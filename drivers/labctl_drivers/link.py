@@ -6,7 +6,7 @@ from contextlib import contextmanager, suppress
 from typing import Any, Protocol
 
 from labctl_drivers.errors import InstrumentError, InstrumentTimeout
-from labctl_drivers.roles import Clock
+from labctl_drivers.roles import Clock, Operator
 
 TIMEOUT = 5.0  # s, for a command that starts no work
 _VI_ERROR_TMO = -1073807339  # fixed by the VISA standard, so PyVISA need not be imported
@@ -22,8 +22,15 @@ class ResourceManager(Protocol):
 class Link:
     """A VISA session that opens on first use. Drivers of one instrument may share it."""
 
-    def __init__(self, resource_manager: ResourceManager, address: str, clock: Clock) -> None:
+    def __init__(
+        self,
+        resource_manager: ResourceManager,
+        address: str,
+        clock: Clock,
+        operator: Operator | None = None,
+    ) -> None:
         self.address = address
+        self.operator = operator
         self.clock = clock
         self.instrument = "instrument"
         self._manager = resource_manager

@@ -1,6 +1,6 @@
 """What a sequence sees of an instrument: one small protocol per role. Units are SI."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal, Protocol, runtime_checkable
 
@@ -28,6 +28,12 @@ class Instrument(Protocol):
 
     def make_safe(self) -> None:
         """Switch off whatever this instrument drives: output, RF or noise source."""
+
+    def recover(self) -> None:
+        """After a `LinkError`: clear the device, and discard late replies and their errors."""
+
+    def errors(self) -> list[str]:
+        """What the error queue holds, which empties it. Nothing where there is no queue."""
 
     def release(self) -> None:
         """Give back the settings that the driver borrowed. Switches nothing on."""
@@ -74,6 +80,8 @@ class VnaSetup:
 @runtime_checkable
 class Vna(Instrument, Protocol):
     """The stimulus and calibration are the user's: they are read, never set."""
+
+    controls_source: bool  # if not, the power is the bench file's word, and the RF stays on
 
     def setup(self) -> VnaSetup: ...
 
@@ -125,3 +133,42 @@ class Switch(Instrument, Protocol):
         self, source: Literal["vna", "noise_source"], load: Literal["vna", "receiver"]
     ) -> None:
         """Set the input and output switches, and wait for them to settle."""
+
+
+@dataclass(frozen=True)
+class Site:
+    """A structure on the wafer, by its place in the prober's own map."""
+
+    column: int
+    row: int
+    subsite: int
+    name: str = ""  # for an operator
+
+
+@runtime_checkable
+class Prober(Instrument, Protocol):
+    """Never moves of its own accord, not even in `make_safe`: there may still be bias."""
+
+    def separate(self) -> None: ...
+
+    def step(self, site: Site) -> None:
+        """Separate, go there, and stay separated. Returns once the place is confirmed."""
+
+    def contact(self) -> None: ...
+
+    def set_temperature(self, kelvin: float) -> None:
+        """Returns at once."""
+
+    def temperature(self) -> float: ...
+
+
+@dataclass(frozen=True)
+class Task:
+    """Something for the operator to do. A simulator reads `action` and `values`."""
+
+    text: str
+    action: Literal["tune", "separate", "step", "contact", "temperature"]
+    values: tuple[float, ...] = ()  # the state; column, row and sub-site; kelvin
+
+
+Operator = Callable[[Task], None]  # returns when it has been done

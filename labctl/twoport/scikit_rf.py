@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from labctl.errors import InputError
-from labctl.formats.normalise import to_s
 from labctl.twoport.convert import Z0
 from labctl.twoport.correlation import BOLTZMANN
 from labctl.twoport.network import TwoPort
+from labctl.twoport.normalise import to_s
 
 if TYPE_CHECKING:
     import skrf
