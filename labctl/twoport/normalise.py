@@ -1,26 +1,14 @@
-"""Network and noise parameters of any kind and reference, brought to labctl's own."""
+"""Network parameters of any kind and reference impedance, as S against 50 Ω."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from labctl.formats.imported import Source
-from labctl.twoport.convert import Z0, gamma_to_y, y_to_gamma
-from labctl.twoport.correlation import is_physical
-from labctl.twoport.matrix import Complex, Real, inv, mul
-from labctl.twoport.parameters import parameters_to_ca
+from labctl.twoport.convert import Z0
+from labctl.twoport.matrix import Complex, inv, mul
 
 # For each kind of matrix, whether it gives the voltage at each port or else the current.
 _GIVES_VOLTAGE = {"z": (True, True), "y": (False, False), "h": (True, False), "g": (False, True)}
 _ONE = np.eye(2, dtype=complex)
-
-
-@np.errstate(all="ignore")
-def to_complex(first: Real, second: Real, form: str) -> Complex:
-    """A pair in the form "ri", "ma" or "db", with angles in degrees."""
-    if form == "ri":
-        return first + 1j * second
-    magnitude = 10 ** (first / 20) if form == "db" else first
-    return np.asarray(magnitude * np.exp(1j * np.radians(second)), dtype=complex)
 
 
 @np.errstate(all="ignore")
@@ -53,34 +41,3 @@ def to_s(
         v, i = (_ONE + matrix) * scale, (_ONE - matrix) * scale / z
     reflected, incident = np.asarray([v - Z0 * i, v + Z0 * i], dtype=complex)
     return mul(reflected, inv(incident))
-
-
-def check_network(s: Complex, lines: list[int], source: Source) -> None:
-    # VNAs write 9.91e37 where they have no reading. NaN fails the comparison too.
-    usable = (np.abs(s) < 1e30).all(axis=(-2, -1))
-    if not usable.all():
-        cause = "this row gives no finite S-parameters: a value is missing or out of range"
-        raise source.error(cause, lines[int(np.argmin(usable))])
-
-
-@np.errstate(all="ignore")
-def to_noise(
-    rows: Real, lines: list[int], reference: float, source: Source
-) -> tuple[Real, Complex]:
-    """The noise axis and chain matrices, from rows of Hz, NFmin in dB, |Γopt|, its angle and Rn.
-
-    Γopt is against `reference`, and Rn is in Ω. Unphysical rows are kept as they are.
-    """
-    frequency, nfmin_db, magnitude, angle, rn = rows.T
-    gamma_opt = y_to_gamma(gamma_to_y(to_complex(magnitude, angle, "ma"), reference))
-    ca = parameters_to_ca(10 ** (nfmin_db / 10), rn, gamma_opt)
-    known = np.isfinite(ca).all(axis=(-2, -1))
-    physical = is_physical(ca) & (nfmin_db >= 0) & (np.abs(magnitude) <= 1)
-    for rows_meant, remark in (
-        (~known, "have no value and are left out"),
-        (known & ~physical, "are unphysical: 0 ≤ Fmin − 1 ≤ 4·Rn·Gopt does not hold"),
-    ):
-        if rows_meant.any():
-            count = f"{rows_meant.sum()} of {len(rows)} noise rows"
-            source.warn(f"{count}, from this one on, {remark}", lines[int(np.argmax(rows_meant))])
-    return frequency[known], ca[known]

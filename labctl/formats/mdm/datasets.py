@@ -7,8 +7,8 @@ import numpy as np
 from labctl.errors import suggest
 from labctl.formats.imported import Source
 from labctl.formats.mdm.syntax import Block, Document
+from labctl.formats.normalise import to_complex
 from labctl.twoport.matrix import Complex
-from labctl.twoport.normalise import to_complex
 
 _ENTRY = re.compile(r"[ri]:(.+)\((\d{1,3}),(\d{1,3})\)")
 _KINDS = ("s", "y", "z", "h")

@@ -11,12 +11,13 @@ from labctl.formats.imported import Imported, Source, quote
 from labctl.formats.mdm.datasets import choose_dataset, matrices
 from labctl.formats.mdm.header import Header
 from labctl.formats.mdm.syntax import Block, Document, parse_mdm
+from labctl.formats.normalise import check_network
 from labctl.formats.numbers import check_frequencies, to_float
 from labctl.records import Measurement
 from labctl.twoport.convert import Z0
 from labctl.twoport.matrix import Complex, Real
 from labctl.twoport.network import TwoPort
-from labctl.twoport.normalise import check_network, to_s
+from labctl.twoport.normalise import to_s
 
 # IC-CAP's TEMP is in °C, yet some labs enter kelvin. Above this, either may be meant.
 _HOTTEST_CELSIUS = 200.0

@@ -6,6 +6,7 @@ import numpy as np
 
 from labctl.formats.bias import read_conditions
 from labctl.formats.imported import Imported, Source, quote
+from labctl.formats.normalise import check_network, to_complex, to_noise
 from labctl.formats.numbers import HERTZ, check_frequencies, parse_row, scaled
 from labctl.formats.touchstone.options import parse_impedance
 from labctl.formats.touchstone.rows import version_1_rows, version_2_rows
@@ -14,7 +15,7 @@ from labctl.records import Measurement
 from labctl.twoport.grid import nearest
 from labctl.twoport.matrix import Complex, Real
 from labctl.twoport.network import TwoPort
-from labctl.twoport.normalise import check_network, to_complex, to_noise, to_s
+from labctl.twoport.normalise import to_s
 
 # Where the entries 11, 12, 21 and 22 stand in a row.
 _ORDERS = {"21_12": [0, 2, 1, 3], "12_21": [0, 1, 2, 3]}
