@@ -1,60 +1,116 @@
 """Instrument drivers on PyVISA, behind one small protocol per role."""
 
+from typing import TYPE_CHECKING
+
 from labctl_drivers.clock import SystemClock
 from labctl_drivers.driver import Driver, Role
-from labctl_drivers.errors import BeyondLimits, InstrumentError, InstrumentTimeout, WrongInstrument
-from labctl_drivers.focus_ituner import FocusITuner
-from labctl_drivers.keithley_2400 import Keithley2400
-from labctl_drivers.keithley_2600 import Keithley2600
-from labctl_drivers.keysight_11713 import Keysight11713
-from labctl_drivers.keysight_n8975a import KeysightN8975A
-from labctl_drivers.keysight_pna import KeysightPna
+from labctl_drivers.errors import (
+    BeyondLimits,
+    InstrumentError,
+    InstrumentTimeout,
+    LinkError,
+    WrongInstrument,
+)
 from labctl_drivers.link import Link
-from labctl_drivers.registry import DRIVERS, driver_class
+from labctl_drivers.registry import BUILT_IN, DRIVERS, driver_class, drivers_for
 from labctl_drivers.roles import (
     Clock,
     DcReading,
     Instrument,
+    Operator,
     Position,
     PowerReading,
+    Prober,
     Quantity,
     Receiver,
+    Site,
     Smu,
     SourceState,
     Switch,
+    Task,
     Tuner,
     Vna,
     VnaSetup,
 )
 
+if TYPE_CHECKING:
+    from labctl_drivers.custom_tuner import CustomTuner
+    from labctl_drivers.focus_ituner import FocusITuner
+    from labctl_drivers.hp_8510c import Hp8510C
+    from labctl_drivers.hp_8970b import Hp8970B
+    from labctl_drivers.keithley_2400 import Keithley2400
+    from labctl_drivers.keithley_2600 import Keithley2600
+    from labctl_drivers.keysight_11713 import Keysight11713
+    from labctl_drivers.keysight_b2900 import KeysightB2900
+    from labctl_drivers.keysight_flex import KeysightFlex
+    from labctl_drivers.keysight_n8975a import KeysightN8975A
+    from labctl_drivers.keysight_pna import KeysightPna
+    from labctl_drivers.keysight_pnax_noise import KeysightPnaxNoise
+    from labctl_drivers.maury_mtune import MauryMTune
+    from labctl_drivers.operator_prober import OperatorProber
+    from labctl_drivers.operator_tuner import OperatorTuner
+    from labctl_drivers.rs_vna import RsVna
+    from labctl_drivers.sentio import Sentio
+    from labctl_drivers.spectrum_analyzer import SpectrumAnalyzer
+    from labctl_drivers.switched_tuner import SwitchedTuner
+    from labctl_drivers.velox import Velox
+else:
+
+    def __getattr__(attribute):
+        for name, target in BUILT_IN.items():
+            if target.endswith(f":{attribute}"):
+                return DRIVERS[name]
+        raise AttributeError(f"module {__name__!r} has no attribute {attribute!r}")
+
+
 __all__ = [
     "DRIVERS",
     "BeyondLimits",
     "Clock",
+    "CustomTuner",
     "DcReading",
     "Driver",
     "FocusITuner",
+    "Hp8510C",
+    "Hp8970B",
     "Instrument",
     "InstrumentError",
     "InstrumentTimeout",
     "Keithley2400",
     "Keithley2600",
     "Keysight11713",
+    "KeysightB2900",
+    "KeysightFlex",
     "KeysightN8975A",
     "KeysightPna",
+    "KeysightPnaxNoise",
     "Link",
+    "LinkError",
+    "MauryMTune",
+    "Operator",
+    "OperatorProber",
+    "OperatorTuner",
     "Position",
     "PowerReading",
+    "Prober",
     "Quantity",
     "Receiver",
     "Role",
+    "RsVna",
+    "Sentio",
+    "Site",
     "Smu",
     "SourceState",
+    "SpectrumAnalyzer",
     "Switch",
+    "SwitchedTuner",
     "SystemClock",
+    "Task",
     "Tuner",
+    "Velox",
     "Vna",
     "VnaSetup",
     "WrongInstrument",
     "driver_class",
+    "drivers_for",
 ]

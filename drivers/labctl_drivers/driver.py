@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Iterable
 from typing import ClassVar, Literal
 
-from labctl_drivers.errors import InstrumentError
+from labctl_drivers.errors import InstrumentError, LinkError
 from labctl_drivers.link import Link
 
 Role = Literal["vna", "smu", "receiver", "tuner", "switch", "prober"]
@@ -23,6 +23,12 @@ class Driver:
         self.link = link
         link.describe(self.name, write_termination, read_termination)
 
+    def recover(self) -> None:
+        self.link.recover()
+
+    def errors(self) -> list[str]:
+        return []
+
     def _error(
         self, command: str, cause: str, kind: type[InstrumentError] = InstrumentError
     ) -> InstrumentError:
@@ -30,7 +36,7 @@ class Driver:
 
     def _unexpected(self, command: str, reply: str, expected: str) -> InstrumentError:
         self.link.abandon()  # it may be the reply to something else
-        return self._error(command, f"expected {expected}, got {reply[:80]!r}")
+        return self._error(command, f"expected {expected}, got {reply[:80]!r}", LinkError)
 
     def _try_all(self, steps: Iterable[Step]) -> None:
         """Take every step even if some fail, then raise the first failure with the others."""

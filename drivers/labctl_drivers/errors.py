@@ -14,7 +14,8 @@ class InstrumentError(Exception):
     def __str__(self) -> str:
         command = self.command if len(self.command) <= 80 else self.command[:77] + "..."
         where = f", command `{command}`" if command else ""
-        return f"{self.instrument} at {self.address}{where}: {self.cause}"
+        at = f" at {self.address}" if self.address else ""
+        return f"{self.instrument}{at}{where}: {self.cause}"
 
 
 class LinkError(InstrumentError):

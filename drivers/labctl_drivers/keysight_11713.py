@@ -53,6 +53,9 @@ class Keysight11713(ScpiDriver):
     def release(self) -> None:
         """Sends nothing: no setting is borrowed."""
 
+    def errors(self) -> list[str]:
+        return [] if self._listen_only else super().errors()
+
     def route(
         self, source: Literal["vna", "noise_source"], load: Literal["vna", "receiver"]
     ) -> None:

@@ -32,6 +32,7 @@ _SLOWEST_BUS = 20e3  # bytes/s
 class KeysightPna(ScpiDriver):
     name = "Keysight PNA"
     role = "vna"
+    controls_source = True
     unconfirmed = (
         *COMMON,
         "FORM?",

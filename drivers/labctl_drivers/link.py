@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, Protocol
 
-from labctl_drivers.errors import InstrumentError, InstrumentTimeout
-from labctl_drivers.roles import Clock, Operator
+from labctl_drivers.errors import InstrumentError, InstrumentTimeout, LinkError
+from labctl_drivers.roles import Clock, Operator, Task
 
 TIMEOUT = 5.0  # s, for a command that starts no work
 _VI_ERROR_TMO = -1073807339  # fixed by the VISA standard, so PyVISA need not be imported
@@ -24,7 +24,7 @@ class Link:
 
     def __init__(
         self,
-        resource_manager: ResourceManager,
+        resource_manager: ResourceManager | None,
         address: str,
         clock: Clock,
         operator: Operator | None = None,
@@ -49,13 +49,15 @@ class Link:
     def open(self) -> None:
         if self._resource is not None:
             return
+        if self._manager is None:
+            raise InstrumentError(self.instrument, self.address, "", "it is on no bus")
         try:
             self._resource = self._manager.open_resource(self.address)
             self._resource.write_termination, self._resource.read_termination = self._terminations
         except Exception as error:  # back ends raise anything, down to a bare Exception
             self.close()
             cause = f"cannot be opened: {_explain(error)}"
-            raise InstrumentError(self.instrument, self.address, "", cause) from error
+            raise self._error("", cause) from error
 
     def close(self) -> None:
         """Never fails. The next command opens the link again."""
@@ -67,6 +69,24 @@ class Link:
     def abandon(self) -> None:
         """A reply may still be on its way: clear the device before the next command."""
         self._out_of_step = True
+
+    def recover(self) -> None:
+        """Clear the device now, and discard whatever it still had to say."""
+        if self._manager is not None and self.address:
+            self.abandon()
+            with self._exchange("", TIMEOUT):
+                pass
+
+    def ask(self, task: Task) -> None:
+        """Returns when the operator has done it."""
+        if self.operator is None:
+            cause = f"there is no operator to do this: {task.text}"
+            raise InstrumentError(self.instrument, self.address, "", cause)
+        self.operator(task)
+
+    def read(self, timeout: float = TIMEOUT) -> str:
+        """One reply, from an instrument that talks without being asked."""
+        return self.query("", timeout)
 
     def write(self, command: str) -> None:
         with self._exchange(command, TIMEOUT):
@@ -97,6 +117,14 @@ class Link:
                 raise self._error(command, "the binary block is longer than its header says")
             return payload[:-1]
 
+    def query_hp_block(self, command: str, timeout: float = TIMEOUT) -> bytes:
+        """The payload after `#A` and a big-endian 16-bit count. No terminator follows it."""
+        with self._exchange(command, timeout) as resource:
+            head = resource.read_bytes(4)
+            if head[:2] != b"#A":
+                raise self._error(command, f"expected a binary block, got {head!r}")
+            return bytes(resource.read_bytes(int.from_bytes(head[2:], "big")))
+
     @contextmanager
     def _exchange(self, command: str, timeout: float) -> Iterator[Any]:
         """Send a command, and lend the resource for reading its reply."""
@@ -112,7 +140,8 @@ class Link:
             if timeout != self._timeout:
                 resource.timeout = math.ceil(1000 * timeout)
                 self._timeout = timeout
-            resource.write(command)
+            if command:
+                resource.write(command)
             yield resource
             self._out_of_step = False
         except InstrumentError:
@@ -124,8 +153,8 @@ class Link:
             self.close()  # a dropped connection only works again once reopened
             raise self._error(command, _explain(error)) from error
 
-    def _error(self, command: str, cause: str) -> InstrumentError:
-        return InstrumentError(self.instrument, self.address, command, cause)
+    def _error(self, command: str, cause: str) -> LinkError:
+        return LinkError(self.instrument, self.address, command, cause)
 
 
 def _explain(error: Exception) -> str:

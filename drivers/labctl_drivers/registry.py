@@ -1,27 +1,62 @@
-"""Drivers by the names that bench files use."""
+"""Drivers by the names that bench files use. A driver's module is imported on first use."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from difflib import get_close_matches
-from types import MappingProxyType
+from pkgutil import resolve_name
 
-from labctl_drivers.driver import Driver
-from labctl_drivers.focus_ituner import FocusITuner
-from labctl_drivers.keithley_2400 import Keithley2400
-from labctl_drivers.keithley_2600 import Keithley2600
-from labctl_drivers.keysight_11713 import Keysight11713
-from labctl_drivers.keysight_n8975a import KeysightN8975A
-from labctl_drivers.keysight_pna import KeysightPna
+from labctl_drivers.driver import Driver, Role
 
-DRIVERS: Mapping[str, type[Driver]] = MappingProxyType(
-    {
-        "keysight_pna": KeysightPna,
-        "keithley_2400": Keithley2400,
-        "keithley_2600": Keithley2600,
-        "keysight_n8975a": KeysightN8975A,
-        "focus_ituner": FocusITuner,
-        "keysight_11713": Keysight11713,
-    }
-)
+# The name in a bench file is that of the module.
+_CLASSES: dict[Role, dict[str, str]] = {
+    "vna": {"keysight_pna": "KeysightPna", "hp_8510c": "Hp8510C", "rs_vna": "RsVna"},
+    "smu": {
+        "keithley_2400": "Keithley2400",
+        "keithley_2600": "Keithley2600",
+        "keysight_b2900": "KeysightB2900",
+        "keysight_flex": "KeysightFlex",
+    },
+    "receiver": {
+        "keysight_n8975a": "KeysightN8975A",
+        "hp_8970b": "Hp8970B",
+        "keysight_pnax_noise": "KeysightPnaxNoise",
+        "spectrum_analyzer": "SpectrumAnalyzer",
+    },
+    "tuner": {
+        "focus_ituner": "FocusITuner",
+        "maury_mtune": "MauryMTune",
+        "switched_tuner": "SwitchedTuner",
+        "custom_tuner": "CustomTuner",
+        "operator_tuner": "OperatorTuner",
+    },
+    "switch": {"keysight_11713": "Keysight11713"},
+    "prober": {"velox": "Velox", "sentio": "Sentio", "operator_prober": "OperatorProber"},
+}
+BUILT_IN = {
+    name: f"labctl_drivers.{name}:{cls}"
+    for classes in _CLASSES.values()
+    for name, cls in classes.items()
+}
+
+
+class _BuiltIn(Mapping[str, type[Driver]]):
+    def __getitem__(self, name: str) -> type[Driver]:
+        return resolve_name(BUILT_IN[name])
+
+    def __contains__(self, name: object) -> bool:
+        return name in BUILT_IN
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(BUILT_IN)
+
+    def __len__(self) -> int:
+        return len(BUILT_IN)
+
+
+DRIVERS: Mapping[str, type[Driver]] = _BuiltIn()
+
+
+def drivers_for(role: str) -> list[str]:
+    return [name for kind, classes in _CLASSES.items() if kind == role for name in classes]
 
 
 def driver_class(name: str) -> type[Driver]:

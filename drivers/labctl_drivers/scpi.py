@@ -32,6 +32,13 @@ class ScpiDriver(Driver):
     _error_query: ClassVar[str] = "SYST:ERR?"
     _clear_errors: ClassVar[str] = "*CLS"
 
+    def recover(self) -> None:
+        super().recover()
+        self.errors()  # such as -410, for the reply that was never read
+
+    def errors(self) -> list[str]:
+        return self._errors()
+
     def _identify(self, model: str) -> str:
         """Check the identity against a pattern, and forget errors that are not ours."""
         identity = self.link.query("*IDN?")
