@@ -21,6 +21,7 @@ FEED_DELAY = 0.17e-9  # from the tuner's probes at home, through the bias tee, t
 FEED_SHARE = 0.2  # of the input loss, in dB, that lies in that feed
 SOURCE_REFLECTION = 0.05  # of the noise source, on or off
 OUTPUT_DELAY = 0.21e-9
+_JITTER = 0.16  # of the presets: about the best for 8 and 16 states over the band
 
 
 def slide_screw(frequency: Real, position: Position) -> Complex:
@@ -32,6 +33,22 @@ def slide_screw(frequency: Real, position: Position) -> Complex:
         reflection = FULL_REFLECTION * band * (steps / travel) ** 3
         susceptance += 2 * reflection / np.sqrt(1 - reflection**2)
     return susceptance * np.complex128(1 / PROBE_Q + 1j)
+
+
+def preset(state: int) -> Position:
+    """The slide screw that stands for a numbered state of any other kind of tuner. 0 is home.
+
+    Both probes are in, so that a state reflects at any frequency. The carriage follows a quadratic
+    recurrence: equal steps would repeat one phase at some frequency.
+    """
+    if state < 0:
+        raise ValueError(f"a tuner has no state {state}")
+    if state == 0:
+        return HOME
+    along = (state * 0.6180339887 + _JITTER * (state * state * 3**0.5 % 1)) % 1
+    area = (0.5 + state * 2**0.5) % 1
+    depth = (0.12 + 0.45 * area) ** (1 / 6)  # |Γ| from 0.3 to 0.7, even in area
+    return round(along * TRAVEL[0]), round(depth * TRAVEL[1]), round(depth * TRAVEL[2])
 
 
 class FrontEnd:
