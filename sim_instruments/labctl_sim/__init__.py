@@ -3,5 +3,14 @@
 from labctl_sim.bench import DeviceTruth, SimulatedBench
 from labctl_sim.setup import InstrumentSpec, Setup
 from labctl_sim.twins import MODELS
+from labctl_sim.wafer_map import Subsite, WaferMap
 
-__all__ = ["MODELS", "DeviceTruth", "InstrumentSpec", "Setup", "SimulatedBench"]
+__all__ = [
+    "MODELS",
+    "DeviceTruth",
+    "InstrumentSpec",
+    "Setup",
+    "SimulatedBench",
+    "Subsite",
+    "WaferMap",
+]

@@ -1,6 +1,7 @@
 """The simulated bench as its user sees it: a VISA resource manager, an operator and the truth."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -9,11 +10,14 @@ from numpy.typing import ArrayLike
 from pyvisa import ResourceManager
 
 from labctl_sim import timing
+from labctl_sim.circuit import frontend
+from labctl_sim.circuit.wafer import Device
 from labctl_sim.circuit.waves import Complex, Real, noise_parameters
 from labctl_sim.setup import InstrumentSpec, Setup
 from labctl_sim.station import Station
-from labctl_sim.twins import make_twin
+from labctl_sim.twins import OPERATED, make_twin
 from labctl_sim.visa import Library, canonical
+from labctl_sim.wafer_map import Site, check_structure
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +40,10 @@ class SimulatedBench:
         self.clock = self._station.clock
         wiring: dict[str, dict[str, InstrumentSpec]] = defaultdict(dict)
         for role, spec in setup.instruments.items():
-            wiring[canonical(spec.address)][role] = spec
+            if spec.model not in OPERATED:
+                wiring[canonical(spec.address)][role] = spec
+            elif role != OPERATED[spec.model]:
+                raise ValueError(f"an {spec.model} cannot be the {role}")
         self._twins = {at: make_twin(self._station, roles) for at, roles in wiring.items()}
         self._library: Library | None = Library.around(self._twins, self.clock)
 
@@ -47,34 +54,89 @@ class SimulatedBench:
         return self._library.manager()
 
     def land(self, structure: str) -> None:
-        """Put the probes on "device", "open", "short" or "thru"."""
-        known = self._station.structures
-        if structure not in known:
-            raise ValueError(f"unknown structure {structure!r}; the wafer has {', '.join(known)}")
+        """Put the probes on the reference "device", a dummy or a standard, whatever the map."""
+        check_structure(structure)
         self.clock.sleep(timing.PROBE_LANDING)
-        self._station.contact = known[structure]
+        self._station.land(structure)
 
     def lift(self) -> None:
         self.clock.sleep(timing.PROBE_LIFT)
-        self._station.contact = self._station.air
+        self._station.separate()
+
+    def operate(self, action: str, values: Sequence[float] = ()) -> None:
+        """Do what a driver asks of the operator, and return when it is done."""
+        station = self._station
+        match action, tuple(values):
+            case "tune", (state,):
+                position = frontend.preset(int(state))
+                self.clock.sleep(timing.OPERATOR_TUNING)
+                station.tuner_position = lambda: position
+            case "separate", ():
+                self.lift()
+            case "step", (column, row, subsite):
+                site = (int(column), int(row), int(subsite))
+                station.layout.spot(site)  # refused before anything moves
+                if station.in_contact:  # an operator does not drag the probes
+                    self.lift()
+                self.clock.sleep(timing.PROBER_STEP)
+                station.step(*site)
+            case "contact", ():
+                self.clock.sleep(timing.PROBER_CONTACT)
+                station.land_here()
+            case "temperature", (kelvin,):
+                station.set_chuck_target(kelvin)
+                self.clock.wait_until(station.chuck.arrival)
+            case _:
+                raise ValueError(f"the operator cannot {action!r} with the values {list(values)}")
+
+    def damage(self) -> list[str]:
+        """What has been done that destroys a device. Injected faults and dead sites are not."""
+        return list(self._station.harm.damage)
+
+    def lapses(self) -> list[str]:
+        """Bad practice that a device survives."""
+        return list(self._station.harm.lapses)
 
     def outputs_on(self) -> list[str]:
         """Of "input_smu", "output_smu", "rf" and "noise_source". Still answers once closed."""
         return sorted(name for twin in self._twins.values() for name in twin.outputs_on())
 
-    def truth(self, vgs: float, vds: float) -> dict[str, float]:
-        """The elements, noise sources, `temperature` and `id` at these probe-tip voltages."""
-        transistor = self._station.device.transistor
+    def truth(
+        self, vgs: float, vds: float, site: Site | None = None, temperature: float | None = None
+    ) -> dict[str, float]:
+        """The elements, noise sources, `temperature` and `id` at these probe-tip voltages.
+
+        Of the sound device; by default the reference one, at the chuck's present temperature.
+        """
+        device = self._device(site, temperature)
         return {
-            "temperature": self.setup.chuck_temperature,
-            **transistor.elements(vgs, vds),
-            "id": transistor.currents(vgs, vds)[1],
+            "temperature": device.temperature,
+            **device.transistor.elements(vgs, vds),
+            "id": device.currents(vgs, vds)[1],
         }
 
-    def device_truth(self, vgs: float, vds: float, frequency: ArrayLike) -> DeviceTruth:
+    def device_truth(
+        self,
+        vgs: float,
+        vds: float,
+        frequency: ArrayLike,
+        site: Site | None = None,
+        temperature: float | None = None,
+    ) -> DeviceTruth:
         f = np.atleast_1d(np.asarray(frequency, float))
-        bare = self._station.device.bare(f, vgs, vds)
+        bare = self._device(site, temperature).bare(f, vgs, vds)
         return DeviceTruth(f, bare.s, *noise_parameters(bare))
+
+    def _device(self, site: Site | None, kelvin: float | None) -> Device:
+        layout = self._station.layout
+        if kelvin is None:
+            kelvin = self._station.chuck_temperature()
+        if not kelvin > 0:
+            raise ValueError("temperatures are in kelvin and must be above zero")
+        if site is None:
+            return layout.device("device", kelvin)
+        column, row, subsite = site  # which may be a list
+        return layout.device(layout.spot((column, row, subsite)), kelvin)
 
     def close(self) -> None:
         if self._library is not None:

@@ -4,9 +4,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
+from labctl_sim.wafer_map import WaferMap
+
 Table = Sequence[tuple[float, float]]  # (Hz, dB), linear in between; the ends are held
 
-ROLES = ("vna", "input_smu", "output_smu", "receiver", "tuner", "switch")
+ROLES = ("vna", "input_smu", "output_smu", "receiver", "tuner", "switch", "prober")
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,12 @@ class Setup:
     vna_frequencies: Sequence[float] = tuple(0.5e9 * n for n in range(1, 81))
     vna_power: float = -27.0
     elements: Mapping[str, float] = field(default_factory=dict)  # at VGS 1.2 V, VDS 1 V
+    vna_corrected: bool = True  # whether the VNA's owner has calibrated it
+    wafer: WaferMap | None = None
+    scatter_stream: int = 0  # other scatter on the same wafer, for a run that is resumed
+    line_delay: float = 8e-12  # of the "cal_line" standard
+    breakdown: float = 2.5  # volts on the gate or the drain
+    receiver_compression: float = 1e9  # the most that is detected linearly, relative to kT0B
 
     def __post_init__(self) -> None:
         for role in (*self.instruments, *self.lead_resistance):
@@ -42,7 +50,11 @@ class Setup:
             raise ValueError("vna_frequencies must be above zero")
         if not (self.room_temperature > 0 and self.chuck_temperature > 0):
             raise ValueError("temperatures are in kelvin and must be above zero")
+        for name in ("line_delay", "breakdown", "receiver_compression"):
+            if not getattr(self, name) > 0:
+                raise ValueError(f"{name} must be above zero")
         for name, values in (
+            ("scatter_stream", [self.scatter_stream]),
             ("seed", [self.seed]),
             ("time_scale", [self.time_scale]),
             ("input_loss_db", [loss for _, loss in self.input_loss_db]),

@@ -6,12 +6,17 @@ from functools import lru_cache
 
 import numpy as np
 
+from labctl_sim.chuck import Chuck
 from labctl_sim.circuit import wafer
 from labctl_sim.circuit.dc import Source, Terminal, operating_point
 from labctl_sim.circuit.frontend import HOME, FrontEnd, Position
 from labctl_sim.circuit.waves import T0, Complex, Real, Waves, connect
+from labctl_sim.disturbances import Disturbances, compressed, overdriven
+from labctl_sim.harm import Harm
+from labctl_sim.layout import Layout, Spot
 from labctl_sim.setup import Setup
 from labctl_sim.timing import Clock
+from labctl_sim.wafer_map import Site, check_structure
 
 Axis = tuple[float, ...]  # frequencies, in a form that can key a cache
 
@@ -19,22 +24,37 @@ SMU_ROLES = ("input_smu", "output_smu")
 OSCILLATION = 1e10  # what the receiver reads of it, relative to kT0B
 
 
+class Sources(dict[str, Source | None]):
+    """What each SMU forces, or None where its output is off. Reports each change."""
+
+    def __init__(self, changed: Callable[[str, Source | None], None]) -> None:
+        super().__init__(dict.fromkeys(SMU_ROLES))
+        self._changed = changed
+
+    def __setitem__(self, role: str, source: Source | None) -> None:
+        old = self[role]
+        super().__setitem__(role, source)
+        if source != old:
+            self._changed(role, old)
+
+
 class Station:
+    """Moves take no time here: whoever makes one charges it to the clock."""
+
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
         self.clock = Clock(setup.time_scale)
-        chuck = setup.chuck_temperature
-        self.device = wafer.Device(setup.elements, chuck)
-        self.structures: dict[str, wafer.Structure] = {
-            "device": self.device,
-            "open": wafer.Open(chuck),
-            "short": wafer.Short(chuck),
-            "thru": wafer.Thru(chuck),
-        }
-        self.air = wafer.Air(setup.room_temperature)
+        self.layout = Layout(setup)
+        self.chuck = Chuck(self.clock, setup.chuck_temperature)
+        self.sources = Sources(self._source_changed)
+        self.harm = Harm(setup, self.sources, self.terminals)
+        self.disturbances = Disturbances()
 
-        self.contact: wafer.Structure = self.device
-        self.sources: dict[str, Source | None] = dict.fromkeys(SMU_ROLES)
+        self.site: Site = self.layout.map.first
+        self.in_contact = True
+        self._spot: Spot = self.layout.spot(self.site)
+        self._bias_changed = 0.0
+        self._stuck_at: Position | None = None
         self.tuner_position: Callable[[], Position] = lambda: HOME
         self.on_noise_source = False
         self.on_receiver = False
@@ -51,16 +71,87 @@ class Station:
         """Unit normal noise, in a stream of its own so that no instrument disturbs another's."""
         if not self.setup.imperfections:
             return np.zeros
-        return np.random.default_rng([self.setup.seed, zlib.crc32(name.encode())]).standard_normal
+        key = [self.setup.seed, zlib.crc32(name.encode()), self.setup.scatter_stream]
+        return np.random.default_rng(key).standard_normal
+
+    def separate(self) -> None:
+        if self.in_contact:
+            self.harm.probes_moved("lifted", self._spot)
+            self.in_contact = False
+
+    def step(self, column: int, row: int, subsite: int) -> None:
+        """At the present height. Raises ValueError off the map."""
+        site = (column, row, subsite)
+        spot = self.layout.spot(site)
+        if spot != self._spot:
+            if self.in_contact:
+                self.harm.destroy("the wafer was stepped with the probes in contact", self._spot)
+            self.harm.probes_moved("stepped", spot)
+        self.site, self._spot = site, spot
+
+    def land_here(self) -> None:
+        if not self.in_contact:
+            self.harm.probes_moved("landed", self._spot)
+            self.in_contact, self.disturbances.lost_contact = True, False
+            if self.disturbances.short_next:
+                self.short_gate()
+
+    def land(self, structure: str) -> None:
+        """Lift, and land on a structure beside the map. `site` stays as it was."""
+        check_structure(structure)
+        self.separate()
+        self._spot = structure
+        self.land_here()
+
+    def short_gate(self) -> None:
+        """Of the device that the probes are on, or else of the next one that they land on."""
+        on_device = self.in_contact and self.layout.is_device(self._spot)
+        self.disturbances.short_next = not on_device
+        if on_device:
+            self.disturbances.shorted.add(self._spot)
+
+    def set_chuck_target(self, kelvin: float) -> None:
+        self.chuck.set_target(kelvin)
+
+    @property
+    def chuck_target(self) -> float:
+        return self.chuck.target
+
+    def chuck_temperature(self) -> float:
+        return self.chuck.temperature()
+
+    @property
+    def tuner_stuck(self) -> bool:
+        """While it is, the RF path keeps the position that it had, whatever the twin reports."""
+        return self._stuck_at is not None
+
+    @tuner_stuck.setter
+    def tuner_stuck(self, stuck: bool) -> None:
+        self._stuck_at = self._position() if stuck else None
+
+    @property
+    def contact(self) -> wafer.Structure:
+        """What lies between the probe tips now."""
+        spot, kelvin = self._spot, self.chuck_temperature()
+        if not self._touching():
+            return wafer.Air(self.setup.room_temperature)
+        if not self.layout.is_device(spot):
+            return self.layout.passive(spot, kelvin)
+        drift = self.disturbances.drain_factor(self.clock.now(), self._bias_changed)
+        return self.layout.device(spot, kelvin, drift, not self._on_working_device())
 
     def terminals(self) -> dict[str, Terminal]:
         solved = self._dc(self.contact, *(self.sources[role] for role in SMU_ROLES))
         return dict(zip(SMU_ROLES, solved, strict=True))
 
-    def s_parameters(self, frequency: Axis, corrected: bool = True) -> Complex:
+    def s_parameters(
+        self, frequency: Axis, corrected: bool = True, power_dbm: float | None = None
+    ) -> Complex:
         """What the VNA sees. A port that is switched away looks into a matched load."""
-        position, f = self.tuner_position(), np.array(frequency)
+        position, f = self._position(), np.array(frequency)
         parts = [self._landed(frequency)]
+        if power_dbm is not None and self.setup.imperfections and self._on_working_device():
+            parts = [overdriven(parts[0], power_dbm)]
         if self.on_noise_source:
             parts.insert(0, self._source(frequency, position))
         elif not corrected:
@@ -79,10 +170,9 @@ class Station:
 
     def noise_powers(self, frequency: Axis) -> tuple[Real, Real]:
         """At the receiver's detector, relative to kT0B, with the noise source off and on."""
-        position, f = self.tuner_position(), np.array(frequency)
-        room = self.setup.room_temperature
+        position, f = self._position(), np.array(frequency)
         switched = "switch" in self.setup.instruments
-        hot = np.full_like(f, room)
+        cold = hot = np.full_like(f, self.setup.room_temperature)
         chain, unstable = self._receiver(frequency), np.zeros(len(f), bool)
         if self.on_receiver or not switched:
             if self.on_noise_source or not switched:
@@ -93,10 +183,26 @@ class Station:
             unstable = abs(driven.s[:, 1, 1]) > 1 + 1e-9
             chain = connect(driven, chain)
         gain, added = abs(chain.s[:, 1, 0]) ** 2, chain.noise[:, 1, 1].real
-        return (
-            np.where(unstable, OSCILLATION, (added + gain * room) / T0),
-            np.where(unstable, OSCILLATION, (added + gain * hot) / T0),
-        )
+        drift = self.disturbances.next_sweep_gain(self.clock.now())
+        knee = self.setup.receiver_compression
+        off, on = (compressed(drift * (added + gain * t) / T0, knee) for t in (cold, hot))
+        return np.where(unstable, OSCILLATION, off), np.where(unstable, OSCILLATION, on)
+
+    def _position(self) -> Position:
+        return self.tuner_position() if self._stuck_at is None else self._stuck_at
+
+    def _touching(self) -> bool:
+        missed = self.disturbances.lost_contact or self._spot in self.layout.map.bad_contact
+        return self.in_contact and not missed
+
+    def _on_working_device(self) -> bool:
+        dead = (self.layout.map.dead, self.harm.destroyed, self.disturbances.shorted)
+        alive = not any(self._spot in spots for spots in dead)
+        return alive and self._touching() and self.layout.is_device(self._spot)
+
+    def _source_changed(self, role: str, old: Source | None) -> None:
+        self._bias_changed = self.clock.now()
+        self.harm.source_changed(role, old, self._spot if self._on_working_device() else None)
 
     def _landed(self, frequency: Axis) -> Waves:
         v1, v2 = (terminal.tip_voltage for terminal in self.terminals().values())

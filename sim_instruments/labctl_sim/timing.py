@@ -32,6 +32,10 @@ SWITCH_SETTLE = 20e-3
 
 PROBE_LIFT = 2.0
 PROBE_LANDING = 20.0  # moving to another structure, aligning and landing
+PROBER_STEP = 1.0  # to another site of the map
+PROBER_CONTACT = 0.5  # raising the chuck on a site that is already aligned
+OPERATOR_TUNING = 15.0  # setting a manual tuner
+CHUCK_RATE = 0.1  # kelvin per second
 
 
 def transfer(size: int) -> float:
@@ -71,6 +75,10 @@ class Clock:
     def sleep(self, seconds: float) -> None:
         if seconds > 0:
             self.wait_until(self._now + seconds)
+
+    def skip(self, seconds: float) -> None:
+        """Time that has been waited elsewhere."""
+        self._now += max(seconds, 0.0)
 
     def wait_until(self, moment: float) -> None:
         if moment <= self._now:

@@ -94,6 +94,8 @@ class Library(SimVisaLibrary):  # type: ignore[misc]
         if self._attribute(session, ResourceAttribute.termchar_enabled):
             terminator = self._attribute(session, ResourceAttribute.termchar)
 
+        if device.marks_end and not outbox:
+            device.twin.nothing_to_say()  # some instruments answer just this
         data = bytearray()
         while outbox and outbox[0].ready <= deadline:
             message = outbox[0]
@@ -116,8 +118,6 @@ class Library(SimVisaLibrary):  # type: ignore[misc]
             self._clock.sleep(timing.transfer(len(data)))
             return bytes(data), status
 
-        if device.marks_end and not outbox:
-            device.twin.nothing_to_say()
         if timeout != constants.VI_TMO_INFINITE:  # which would hang for ever on a real bench
             self._clock.wait_until(deadline)
         raise VisaIOError(StatusCode.error_timeout)

@@ -23,7 +23,7 @@ TUNED = (3000, 7000, 7500)
 
 def biased(structure, position):
     station = Station(SETUP)
-    station.contact = station.structures[structure]
+    station.land(structure)
     if structure == "device":
         station.sources["input_smu"] = Source("voltage", 1.2, 1e-3)
         station.sources["output_smu"] = Source("voltage", 1.0, 0.1)

@@ -7,13 +7,15 @@ from hypothesis import strategies as st
 
 from labctl_sim import Setup
 from labctl_sim.circuit.dc import Source, operating_point
-from labctl_sim.circuit.wafer import Device
+from labctl_sim.circuit.wafer import Device, transistor
 from labctl_sim.circuit.waves import BOLTZMANN, adjoint, noise_parameters
-from labctl_sim.station import Station
+from labctl_sim.layout import Layout
 from support import REFERENCE, expected, reference
 
 CASE = "mos_open_short"
-STRUCTURES = Station(Setup()).structures
+LAYOUT = Layout(Setup())
+STRUCTURES = {name: LAYOUT.passive(name, 300.0) for name in ("open", "short", "thru")}
+STRUCTURES["device"] = LAYOUT.device("device", 300.0)
 
 
 def assert_noise_matches(name, solve):
@@ -66,7 +68,7 @@ def test_elements_are_exact_at_the_reference_bias(make_bench, overrides):
 @pytest.mark.parametrize("bias", [(0.3, 1), (0.6, 1), (1.2, 1), (1.8, 1.8), (1.2, 0.1), (1.2, 0)])
 def test_dc_slopes_are_those_of_the_small_signal_circuit(make_bench, overrides, bias):
     bench, (vgs, vds), h = make_bench(elements=overrides), bias, 1e-5
-    s = Device(overrides, 300).waves(np.array([1.0]), vgs, vds).s[0]
+    s = Device(transistor(overrides, 300), 300).waves(np.array([1.0]), vgs, vds).s[0]
     y = (np.eye(2) - s) @ np.linalg.inv(np.eye(2) + s) / 50
     for column, (dg, dd) in enumerate([(h, 0), (0, h)]):
         rise = bench.truth(vgs + dg, vds + dd)["id"] - bench.truth(vgs - dg, vds - dd)["id"]

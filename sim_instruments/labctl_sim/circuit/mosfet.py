@@ -1,13 +1,15 @@
 """A 0.18 µm NMOS transistor: its DC curves, and its small-signal circuit at any bias."""
 
+import copy
 import math
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.optimize import brentq
 
 from labctl_sim.circuit.nodal import Netlist
+from labctl_sim.circuit.variation import Variation
 from labctl_sim.circuit.waves import BOLTZMANN, matrix
 
 REFERENCE_BIAS = (1.2, 1.0)  # VGS and VDS at the probe tips
@@ -50,10 +52,8 @@ class Mosfet:
         self, overrides: Mapping[str, float], temperature: float, leads: tuple[float, float]
     ) -> None:
         self._reference = reference = _checked(overrides)
-        self._temperature = temperature
-        drain_lead, source_lead = leads
-        self._source_resistance = reference["rs"] + source_lead
-        self._loop_resistance = self._source_resistance + reference["rd"] + drain_lead
+        self._leads = leads
+        self._vary(Variation())
 
         # Choose the current factor and the barrier lowering that give the stated gm and rds.
         gm, gds = reference["gm"], 1 / reference["rds"]
@@ -67,13 +67,32 @@ class Mosfet:
         self._gamma = reference["sid"] / (4 * BOLTZMANN * temperature * channel.gd0)
         self._scale = self._trends(*REFERENCE_BIAS)
 
+    def varied(self, variation: Variation) -> Self:
+        """Of the reference device: another size, die or temperature."""
+        other = copy.copy(self)
+        other._vary(variation)
+        other._dibl /= max(variation.length, 0.5)
+        return other
+
+    def _vary(self, variation: Variation) -> None:
+        self._factors = factors = variation.factors()
+        self._drive = drive = variation.drive
+        self._area = variation.length * variation.finger_width * variation.fingers
+        self._threshold = THRESHOLD + variation.threshold
+        # The channel keeps the reference's size; resistances are scaled to drop the same voltage.
+        rs, rd = (self._reference[name] * factors[name] for name in ("rs", "rd"))
+        drain_lead, source_lead = self._leads
+        self._source_resistance = drive * (rs + source_lead)
+        self._loop_resistance = drive * (rs + source_lead + rd + drain_lead)
+
     def currents(self, vgs: float, vds: float) -> tuple[float, float]:
         """Into the gate, by tunnelling, and into the drain."""
         x = vgs / REFERENCE_BIAS[0]
-        return GATE_LEAKAGE * x * (0.1 + 0.9 * x**4), self._drain_current(vgs, vds)
+        leakage = self._area * GATE_LEAKAGE * x * (0.1 + 0.9 * x**4)
+        return leakage, self._drive * self._drain_current(vgs, vds)
 
     def elements(self, vgs: float, vds: float) -> dict[str, float]:
-        values = dict(self._reference)
+        values = {name: value * self._factors[name] for name, value in self._reference.items()}
         for name, trend in self._trends(vgs, vds).items():
             ratio = trend / self._scale[name]
             if name != "c_imag":
@@ -107,7 +126,7 @@ class Mosfet:
         if vd < 0:  # source and drain change places
             mirrored = self._channel(vg - vd, -vd)
             return mirrored._replace(current=-mirrored.current)
-        drive = vg - THRESHOLD + self._dibl * vd
+        drive = vg - self._threshold + self._dibl * vd
         x = max(drive / SLOPE, -50.0)
         overdrive = SLOPE * (max(x, 0.0) + math.log1p(math.exp(-abs(x))))
         velocity = overdrive / (overdrive + CRITICAL_VOLTAGE)

@@ -1,13 +1,13 @@
-"""The structures that the probes can land on: a device in its fixture, dummies and a thru."""
+"""The structures that the probes can land on: a device in its fixture, and its dummies."""
 
 from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
 from typing import Protocol
-
-import numpy as np
 
 from labctl_sim.circuit.mosfet import Mosfet
 from labctl_sim.circuit.nodal import GROUND, Netlist
-from labctl_sim.circuit.waves import Real, Waves, line
+from labctl_sim.circuit.standards import tee_currents
+from labctl_sim.circuit.waves import Real, Waves
 
 # Each pad is an oxide capacitance on a substrate of resistance and capacitance in parallel.
 PADS = {"in": (60e-15, 250.0, 25e-15), "out": (55e-15, 280.0, 25e-15)}
@@ -17,9 +17,9 @@ OUTPUT_LEAD = (1.9, 38e-12)
 COMMON_LEAD = (0.3, 6e-12)
 
 THRU_DELAY = 1e-12
-THRU_RESISTANCE = 0.1
 THRU_LOSS_DB = 0.01  # at 1 GHz, rising as √f
 TIP_CAPACITANCE = 2e-15  # of a probe in the air
+GATE_SHORT = 10.0  # ohms from gate to source, once the oxide has broken down
 
 
 class Structure(Hashable, Protocol):
@@ -30,30 +30,38 @@ class Structure(Hashable, Protocol):
         """Between the probe tips, at these DC voltages."""
 
 
+def transistor(elements: Mapping[str, float], temperature: float) -> Mosfet:
+    return Mosfet(elements, temperature, (OUTPUT_LEAD[0], COMMON_LEAD[0]))
+
+
+@dataclass(frozen=True)
 class Device:
-    def __init__(self, elements: Mapping[str, float], temperature: float) -> None:
-        self.transistor = Mosfet(elements, temperature, (OUTPUT_LEAD[0], COMMON_LEAD[0]))
-        self._temperature = temperature
+    transistor: Mosfet
+    temperature: float
+    shorted: bool = False
 
     def currents(self, v1: float, v2: float) -> tuple[float, float]:
-        return self.transistor.currents(v1, v2)
+        gate, drain = self.transistor.currents(v1, v2)
+        return gate + self.shorted * v1 / GATE_SHORT, drain
 
     def waves(self, frequency: Real, v1: float, v2: float) -> Waves:
-        net = _pads(frequency, self._temperature)
+        net = _pads(frequency, self.temperature)
         _leads(net, "g", "d", "s")
         self.transistor.stamp(net, ("g", "d", "s"), v1, v2)
+        if self.shorted:
+            net.resistor("g", "s", GATE_SHORT)
         return net.solve("in", "out")
 
     def bare(self, frequency: Real, v1: float, v2: float) -> Waves:
         """Without the fixture, as a perfect de-embedding would leave it."""
-        net = Netlist(frequency, self._temperature)
+        net = Netlist(frequency, self.temperature)
         self.transistor.stamp(net, ("g", "d", GROUND), v1, v2)
         return net.solve("g", "d")
 
 
+@dataclass(frozen=True)
 class _Passive:
-    def __init__(self, temperature: float) -> None:
-        self._temperature = temperature
+    temperature: float
 
     def currents(self, v1: float, v2: float) -> tuple[float, float]:
         return 0.0, 0.0
@@ -61,33 +69,22 @@ class _Passive:
 
 class Open(_Passive):
     def waves(self, frequency: Real, v1: float, v2: float) -> Waves:
-        return _pads(frequency, self._temperature).solve("in", "out")
+        return _pads(frequency, self.temperature).solve("in", "out")
 
 
 class Short(_Passive):
     def currents(self, v1: float, v2: float) -> tuple[float, float]:
-        g1, g2, g3 = (1 / lead[0] for lead in (INPUT_LEAD, OUTPUT_LEAD, COMMON_LEAD))
-        star = (g1 * v1 + g2 * v2) / (g1 + g2 + g3)
-        return g1 * (v1 - star), g2 * (v2 - star)
+        return tee_currents((INPUT_LEAD[0], OUTPUT_LEAD[0], COMMON_LEAD[0]), v1, v2)
 
     def waves(self, frequency: Real, v1: float, v2: float) -> Waves:
-        net = _pads(frequency, self._temperature)
+        net = _pads(frequency, self.temperature)
         _leads(net, "star", "star", "star")
         return net.solve("in", "out")
 
 
-class Thru(_Passive):
-    def currents(self, v1: float, v2: float) -> tuple[float, float]:
-        return (v1 - v2) / THRU_RESISTANCE, (v2 - v1) / THRU_RESISTANCE
-
-    def waves(self, frequency: Real, v1: float, v2: float) -> Waves:
-        loss_db = THRU_LOSS_DB * np.sqrt(frequency / 1e9)
-        return line(frequency, THRU_DELAY, loss_db, self._temperature)
-
-
 class Air(_Passive):
     def waves(self, frequency: Real, v1: float, v2: float) -> Waves:
-        net = Netlist(frequency, self._temperature)
+        net = Netlist(frequency, self.temperature)
         net.capacitor("in", GROUND, TIP_CAPACITANCE)
         net.capacitor("out", GROUND, TIP_CAPACITANCE)
         return net.solve("in", "out")

@@ -1,0 +1,93 @@
+"""What destroys a device, and what is only bad practice."""
+
+from collections.abc import Callable, Mapping
+
+from labctl_sim.circuit.dc import Source, Terminal
+from labctl_sim.layout import Spot
+from labctl_sim.setup import Setup
+from labctl_sim.wafer_map import describe
+
+GATE, DRAIN = "input_smu", "output_smu"
+TERMINALS = {GATE: "gate", DRAIN: "drain"}
+
+UNGATED_DRAIN = 0.3  # volts that the drain may have while the gate floats
+LARGEST_STEP = 0.5
+ROUNDING = 1e-9
+# Limits at power-on, by what is forced. Listed only where nobody would choose the same value.
+UNSET_LIMITS = {
+    "keithley_2400": {"voltage": 1.05e-4, "current": 21.0},
+    "keithley_2600": {"voltage": 1.0, "current": 40.0},
+}
+
+
+class Harm:
+    def __init__(
+        self,
+        setup: Setup,
+        sources: Mapping[str, Source | None],
+        terminals: Callable[[], Mapping[str, Terminal]],
+    ) -> None:
+        self._setup, self._sources, self._terminals = setup, sources, terminals
+        self.damage: list[str] = []
+        self.lapses: list[str] = []
+        self.destroyed: set[Spot] = set()
+
+    def source_changed(self, role: str, old: Source | None, device: Spot | None) -> None:
+        """`device` is the working transistor that the probes touch, if there is one."""
+        new, name = self._sources[role], TERMINALS[role]
+        if new and not old and new.limit == self._unset_limit(role, new):
+            self.lapses.append(f"the {name}'s output was switched on before its compliance was set")
+        if device is None:
+            return
+        step = abs(_forced_voltage(new) - _forced_voltage(old))
+        if step > LARGEST_STEP + ROUNDING:
+            self.lapses.append(f"the {name} was stepped by {step:.3g} V")
+        if role == GATE and new is None and _driven(self._sources[DRAIN]):
+            self.lapses.append("the gate was switched off while the drain was driven")
+
+        # A bench without a gate SMU has no order to get wrong.
+        floating = self._sources[GATE] is None and GATE in self._setup.instruments
+        if role == DRAIN and floating and _raised(old, new) and self._over(DRAIN, UNGATED_DRAIN):
+            self.destroy("the drain was raised while the gate's output was off", device)
+            return
+        for each, terminal in TERMINALS.items():
+            if volts := self._over(each, self._setup.breakdown):
+                self.destroy(f"{terminal} overvoltage of {volts:.3g} V", device)
+                return
+
+    def probes_moved(self, how: str, spot: Spot) -> None:
+        if driven := [name for role, name in TERMINALS.items() if _driven(self._sources[role])]:
+            self.destroy(f"the probes were {how} with bias on the {' and '.join(driven)}", spot)
+
+    def destroy(self, cause: str, spot: Spot) -> None:
+        self.damage.append(f"{spot if isinstance(spot, str) else describe(spot)}: {cause}")
+        self.destroyed.add(spot)
+
+    def _over(self, role: str, volts: float) -> float | None:
+        """The voltage at the probe tip, if it is beyond this."""
+        source = self._sources[role]
+        if source is None:
+            return None
+        most = abs(source.level) if source.quantity == "voltage" else source.limit
+        if most <= volts + ROUNDING:  # which saves solving the circuit at each step of a ramp
+            return None
+        tip = self._terminals()[role].tip_voltage
+        return tip if abs(tip) > volts + ROUNDING else None
+
+    def _unset_limit(self, role: str, source: Source) -> float | None:
+        spec = self._setup.instruments.get(role)
+        return UNSET_LIMITS.get(spec.model, {}).get(source.quantity) if spec else None
+
+
+def _driven(source: Source | None) -> bool:
+    return source is not None and source.level != 0
+
+
+def _forced_voltage(source: Source | None) -> float:
+    return source.level if source and source.quantity == "voltage" else 0.0
+
+
+def _raised(old: Source | None, new: Source | None) -> bool:
+    if new is None:
+        return False
+    return old is None or old.quantity != new.quantity or abs(new.level) > abs(old.level)

@@ -1,0 +1,81 @@
+"""From a place on the wafer and a temperature to the circuit that is there."""
+
+import zlib
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from labctl_sim.circuit import standards, variation, wafer
+from labctl_sim.circuit.variation import Variation
+from labctl_sim.setup import Setup
+from labctl_sim.wafer_map import Site, Subsite, WaferMap
+
+Spot = Site | str  # on the map, or a structure beside it that the operator lands on by name
+
+ONE_DEVICE = WaferMap([(0, 0)], {0: Subsite("device")})
+SPREAD = 0.02  # rms from die to die, of mobility, capacitances and resistances
+THRESHOLD_SPREAD = 6e-3
+
+
+class Layout:
+    def __init__(self, setup: Setup) -> None:
+        self._setup = setup
+        self.map = setup.wafer or ONE_DEVICE
+        self._reference = wafer.transistor(setup.elements, setup.chuck_temperature)
+        # The station's caches know a device by its identity.
+        self.device = lru_cache(64)(self._device)
+
+    def spot(self, site: Site) -> Spot:
+        """Raises ValueError off the map. Without a map, the only site is the named device."""
+        subsite = self.map.subsite(site)
+        return site if self._setup.wafer else subsite.structure
+
+    def subsite(self, spot: Spot) -> Subsite:
+        return Subsite(spot) if isinstance(spot, str) else self.map.subsite(spot)
+
+    def is_device(self, spot: Spot) -> bool:
+        return self.subsite(spot).structure == "device"
+
+    def passive(self, spot: Spot, kelvin: float) -> wafer.Structure:
+        structures: dict[str, wafer.Structure] = {
+            "open": wafer.Open(kelvin),
+            "short": wafer.Short(kelvin),
+            "thru": standards.Line(kelvin, wafer.THRU_DELAY, wafer.THRU_LOSS_DB),
+            "attenuator": standards.Attenuator(kelvin),
+            "cal_short": standards.Reflect(kelvin, -1.0),
+            "cal_open": standards.Reflect(kelvin, 1.0),
+            "cal_load": standards.Reflect(kelvin, 0.0),
+            "cal_thru": standards.Line(kelvin, 0.0, 0.0),
+            "cal_line": standards.Line(kelvin, self._setup.line_delay, standards.LINE_LOSS_DB),
+        }
+        return structures[self.subsite(spot).structure]
+
+    def _device(
+        self, spot: Spot, kelvin: float, drift: float = 1.0, shorted: bool = False
+    ) -> wafer.Device:
+        subsite = self.subsite(spot)
+        if subsite.structure != "device":
+            raise ValueError(f"the structure there is {subsite.structure!r}, not a device")
+        die = self._die(spot)
+        changed = replace(
+            die,
+            length=(subsite.length or variation.LENGTH) / variation.LENGTH,
+            finger_width=(subsite.finger_width or variation.FINGER_WIDTH) / variation.FINGER_WIDTH,
+            fingers=(subsite.fingers or variation.FINGERS) / variation.FINGERS,
+            mobility=die.mobility * drift,
+        ).heated(kelvin, self._setup.chuck_temperature)
+        return wafer.Device(self._reference.varied(changed), kelvin, shorted)
+
+    def _die(self, spot: Spot) -> Variation:
+        if isinstance(spot, str) or spot[:2] == (0, 0):
+            return Variation()
+        name = f"die {spot[0]} {spot[1]}"
+        random = np.random.default_rng([self._setup.seed, zlib.crc32(name.encode())])
+        a, b, c, d = np.clip(random.standard_normal(4), -2.5, 2.5).tolist()
+        return Variation(
+            mobility=1 + SPREAD * a,
+            capacitance=1 + SPREAD * b,
+            resistance=1 + SPREAD * c,
+            threshold=THRESHOLD_SPREAD * d,
+        )

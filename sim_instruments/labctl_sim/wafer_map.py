@@ -1,0 +1,69 @@
+"""What is where on the simulated wafer. Lengths are in metres."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+Site = tuple[int, int, int]  # column, row, sub-site
+
+STRUCTURES = (
+    *("device", "open", "short", "thru", "attenuator"),
+    *("cal_short", "cal_open", "cal_load", "cal_thru", "cal_line"),
+)
+
+
+def check_structure(name: str) -> None:
+    if name not in STRUCTURES:
+        raise ValueError(f"unknown structure {name!r}; the wafer has {', '.join(STRUCTURES)}")
+
+
+@dataclass(frozen=True)
+class Subsite:
+    """A dimension that is left out is the reference device's."""
+
+    structure: str
+    length: float | None = None
+    finger_width: float | None = None
+    fingers: int | None = None
+
+    def __post_init__(self) -> None:
+        check_structure(self.structure)
+        for name in ("length", "finger_width", "fingers"):
+            value = getattr(self, name)
+            if value is not None and not 0 < value < math.inf:
+                raise ValueError(f"a sub-site's {name} must be above zero")
+
+
+@dataclass(frozen=True)
+class WaferMap:
+    dies: Sequence[tuple[int, int]]
+    subsites: Mapping[int, Subsite]  # the same on every die
+    dead: Sequence[Site] = ()  # the gate is shorted
+    bad_contact: Sequence[Site] = ()  # the probes never touch
+
+    def __post_init__(self) -> None:
+        if not self.dies or not self.subsites:
+            raise ValueError("a wafer map needs at least one die and one sub-site")
+        # Lists, as YAML and JSON give them, would never equal a site.
+        for name in ("dies", "dead", "bad_contact"):
+            object.__setattr__(self, name, tuple(map(tuple, getattr(self, name))))
+        for site in self.bad_contact:
+            self.subsite(site)
+        for site in self.dead:
+            if self.subsite(site).structure != "device":
+                raise ValueError(f"{describe(site)} is not a device, so it cannot be dead")
+
+    def subsite(self, site: Site) -> Subsite:
+        column, row, number = site
+        if (column, row) not in self.dies or number not in self.subsites:
+            raise ValueError(f"{describe(site)} is not on the wafer map")
+        return self.subsites[number]
+
+    @property
+    def first(self) -> Site:
+        column, row = (0, 0) if (0, 0) in self.dies else self.dies[0]
+        return column, row, min(self.subsites)
+
+
+def describe(site: Site) -> str:
+    return "die ({}, {}) sub-site {}".format(*site)
