@@ -2,6 +2,7 @@
 
 An entry is a command, or (command, reply). A text reply gets an LF, bytes are sent as they
 are, and an exception is raised by the write. Reading with nothing to read is a timeout.
+A socket is not cleared but opened anew, so CLEAR does not appear in its transcripts.
 Mismatches use pytest.fail, which no `except Exception` in a driver can swallow.
 """
 
@@ -41,9 +42,9 @@ class VirtualClock:
 class Bus:
     """Resource manager and resource in one."""
 
-    def __init__(self, address="GPIB0::7::INSTR", greeting=b""):
+    def __init__(self, address="GPIB0::7::INSTR", greeting=b"", operator=None):
         self.clock = VirtualClock()
-        self.link = Link(self, address, self.clock)
+        self.link = Link(self, address, self.clock, operator)
         self.timeouts = {}  # s, in force when each command was last sent
         self.opened = self.closed = 0
         self._script = deque()

@@ -29,6 +29,10 @@ class Driver:
     def errors(self) -> list[str]:
         return []
 
+    def status(self) -> dict[str, str]:
+        """For a person: what the instrument is set to. Only asks, and changes nothing."""
+        return {}
+
     def _error(
         self, command: str, cause: str, kind: type[InstrumentError] = InstrumentError
     ) -> InstrumentError:

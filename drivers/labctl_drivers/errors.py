@@ -23,7 +23,7 @@ class LinkError(InstrumentError):
 
 
 class InstrumentTimeout(LinkError):
-    """No reply came, or a move did not end, in the time that the work should take."""
+    """No reply came in the time that the work should take."""
 
 
 class WrongInstrument(InstrumentError):

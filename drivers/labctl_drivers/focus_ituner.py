@@ -10,7 +10,7 @@ import re
 from collections.abc import Sequence
 
 from labctl_drivers.driver import Driver
-from labctl_drivers.errors import BeyondLimits, InstrumentTimeout, WrongInstrument
+from labctl_drivers.errors import BeyondLimits, WrongInstrument
 from labctl_drivers.link import Link
 from labctl_drivers.roles import Position
 from labctl_drivers.slide_screw import SlideScrew
@@ -33,8 +33,9 @@ class FocusITuner(Driver):
         self._known: SlideScrew | None = None
 
     def connect(self) -> str:
-        self._known, identity = self._read_configuration()
-        self.home = (0,) * len(self._known.travel)
+        mechanics, identity = self._read_configuration()
+        self.home = (0,) * len(mechanics.travel)
+        self._known = mechanics
         return identity
 
     def make_safe(self) -> None:
@@ -43,8 +44,13 @@ class FocusITuner(Driver):
     def release(self) -> None:
         """Sends nothing: no setting is borrowed."""
 
+    def status(self) -> dict[str, str]:
+        motion = "moving" if self._busy("STATUS") else "at rest"
+        return {"position": f"{self._position()}, {motion}"}
+
     def initialize(self) -> None:
         travel = self._mechanics().travel
+        self._come_to_rest()
         self._carry_out("INIT", "INIT", sum(travel))
         self._confirm("INIT", self.home)
 
@@ -59,6 +65,7 @@ class FocusITuner(Driver):
         ):
             cause = f"position {position} is not whole steps within the travel of {travel}"
             raise self._error("", cause, BeyondLimits)
+        self._come_to_rest()
         target, start = tuple(map(int, position)), self._position()
         command = ""
         for group in ((0, 1), (2,)):  # only the first two are known to move in one command
@@ -74,19 +81,29 @@ class FocusITuner(Driver):
         assert self._known is not None
         return self._known
 
+    def _come_to_rest(self) -> None:
+        """A move of a call that failed, or of a run that was killed, may still be under way."""
+        if self._busy("STATUS"):
+            self._wait("", "STATUS", sum(self._mechanics().travel))
+
     def _carry_out(self, command: str, register: str, steps: int) -> None:
-        """The prompt returns before the motors stop, so poll a register until it is zero."""
         self._ask(command, "")
+        self._wait(command, register, steps)
+
+    def _wait(self, command: str, register: str, steps: int) -> None:
+        """The prompt returns before the motors stop, so poll a register until it is zero."""
         clock, allowed = self.link.clock, _START + steps / _SLOWEST
         deadline = clock.now() + allowed
-        token = rf"{register}:[^\r\n]*?0x([0-9A-Fa-f]+)"
         while clock.now() < deadline:
             clock.sleep(_POLL)
             # If a JOB message was taken for the command's reply, a refusal shows up here.
-            reply = self._ask(f"{register}?", token, blame=command)
-            if int(re.findall(token, reply)[-1], 16) == 0:
+            if not self._busy(register, blame=command):
                 return
-        raise self._error(command, f"still moving after {allowed:.0f} s", InstrumentTimeout)
+        raise self._error(command, f"still moving after {allowed:.0f} s")
+
+    def _busy(self, register: str, blame: str = "") -> bool:
+        token = rf"{register}:[^\r\n]*?0x([0-9A-Fa-f]+)"
+        return int(re.findall(token, self._ask(f"{register}?", token, blame))[-1], 16) != 0
 
     def _confirm(self, command: str, target: Position) -> None:
         if (found := self._position()) != target:

@@ -7,6 +7,7 @@ from labctl_drivers.link import Link
 from labctl_drivers.roles import Quantity
 from labctl_drivers.scpi import COMMON, number
 from labctl_drivers.smu import OTHER, SmuDriver
+from labctl_drivers.transport import is_serial
 
 _KEYWORD: dict[Quantity, str] = {"voltage": "VOLT", "current": "CURR"}
 _ON_EVERY_RANGE: dict[Quantity, float] = {"voltage": 21.0, "current": 0.105}
@@ -36,7 +37,7 @@ class Keithley2400(SmuDriver):
         check_choice("remote_sense", remote_sense, (False, True))
         check_range("nplc", nplc, 0.01, 10)
         check_choice("terminals", terminals, ("front", "rear"))
-        end = "\r" if link.address.upper().startswith(("ASRL", "COM")) else "\n"
+        end = "\r" if is_serial(link.address) else "\n"
         super().__init__(link, end, end)
         self._remote_sense = remote_sense
         self._nplc = nplc

@@ -56,6 +56,16 @@ class Keysight11713(ScpiDriver):
     def errors(self) -> list[str]:
         return [] if self._listen_only else super().errors()
 
+    def status(self) -> dict[str, str]:
+        if self._listen_only:
+            return {}
+        source = self._ask_bool(f"ROUT:CLOS? (@{self._input})") != self._invert_input
+        load = self._ask_bool(f"ROUT:CLOS? (@{self._output})") != self._invert_output
+        return {
+            "input": "noise source" if source else "VNA",
+            "output": "receiver" if load else "VNA",
+        }
+
     def route(
         self, source: Literal["vna", "noise_source"], load: Literal["vna", "receiver"]
     ) -> None:

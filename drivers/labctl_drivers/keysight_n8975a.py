@@ -41,6 +41,7 @@ class KeysightN8975A(ScpiDriver):
         super().__init__(link)
         self._hold_ranging = hold_ranging
         self._held = False
+        self._may_be_sweeping = False
         self._ranging_borrowed = False
         self._bandwidth = math.nan
         self._lists: list[NDArray[np.float64]] = []  # ascending, each short enough for a sweep
@@ -129,10 +130,14 @@ class KeysightN8975A(ScpiDriver):
         self._loaded = frequency
 
     def _sweep(self, index: int, averages: int) -> None:
+        if self._may_be_sweeping:  # it would ignore the trigger, and give the older readings
+            self._send("ABOR")
         self._load(self._lists[index])
         # Every sweep reads both source states, whether or not the hot one is wanted.
         per_point = _SWEEP_MARGIN * 2 * averages * ASSUMED_INTEGRATION + _TUNING
+        self._may_be_sweeping = True
         self._run("INIT:IMM", TIMEOUT + self._lists[index].size * per_point)
+        self._may_be_sweeping = False
 
     def _powers(self, index: int, averages: int, states: Sequence[str]) -> NDArray[np.float64]:
         """One sweep's linear powers (state, frequency), relative to kT0B."""

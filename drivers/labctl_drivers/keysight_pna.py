@@ -1,6 +1,7 @@
 """Keysight PNA and PNA-X. The stimulus and calibration are the user's: read, never set."""
 
 import math
+import re
 from functools import partial
 from typing import Literal
 
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labctl_drivers.driver import Step
-from labctl_drivers.errors import BeyondLimits
+from labctl_drivers.errors import BeyondLimits, LinkError
 from labctl_drivers.link import TIMEOUT, Link
 from labctl_drivers.roles import VnaSetup
 from labctl_drivers.scpi import COMMON, ScpiDriver, number, without_sentinels
@@ -23,6 +24,9 @@ _CORRECTION: dict[str, Correction] = {
     "INV": "off",
 }
 _WORST_FIRST: tuple[Correction, ...] = ("off", "unknown", "interpolated", "on")
+_WORD = r'"?[A-Za-z]+"?'
+_QUOTED = r'"[^"]*"'
+_SETTING = r"[A-Za-z]+(, ?[-+]?\d+)?|[-+]?[\d.]+([eE][-+]?\d+)?"
 _MOST_AVERAGES = 65536
 _SWEEP_MARGIN = 4.0  # a forward and a reverse sweep, and as long again for band switching
 _RETRACE = 0.1  # s per average, which the reported sweep time leaves out
@@ -64,13 +68,27 @@ class KeysightPna(ScpiDriver):
             cause = f"there is no channel {self._channel}, only {', '.join(channels)}"
             raise self._error("SYST:CHAN:CAT?", cause)
         query = f"{self._sens}:CLAS:NAME?"
-        if (kind := self._ask(query).strip('"')).lower() != "standard":
+        if (kind := self._ask_text(query, _QUOTED)).lower() != "standard":
             raise self._error(query, f"channel {self._channel} measures {kind}, not S-parameters")
         self._in_use = True
         return identity
 
     def make_safe(self) -> None:
         self._switch_off("OUTP OFF", confirm=self._confirm_off)
+
+    def recover(self) -> None:
+        self._prepared = False  # the link may have dropped because the analyser restarted
+        super().recover()
+
+    def status(self) -> dict[str, str]:
+        start, stop = (self._ask_number(f"{self._sens}:FREQ:{end}?") for end in ("STAR", "STOP"))
+        return {
+            "stimulus": f"{start / 1e9:g} GHz to {stop / 1e9:g} GHz, {self._points()} points",
+            "IF bandwidth": f"{self._ask_number(f'{self._sens}:BWID?'):g} Hz",
+            "power": f"{self._ask_number(f'{self._power}?'):g} dBm",
+            "correction": "on" if self._ask_bool(f"{self._sens}:CORR?") else "off",
+            "RF": "on" if self._ask_bool("OUTP?") else "off",
+        }
 
     def release(self) -> None:
         if not self._in_use:
@@ -85,7 +103,7 @@ class KeysightPna(ScpiDriver):
 
     def setup(self) -> VnaSetup:
         query = f"{self._sens}:SWE:TYPE?"
-        if not (kind := self._ask(query)).upper().startswith(("LIN", "LOG", "SEGM")):
+        if not (kind := self._ask_text(query, _WORD)).upper().startswith(("LIN", "LOG", "SEGM")):
             raise self._error(query, f"the sweep type is {kind}, not a sweep of frequency")
         self._prepare()
         correction = self._correction()
@@ -154,14 +172,14 @@ class KeysightPna(ScpiDriver):
         found = set()
         for name in self._traces:
             self._select(name)
-            reply = self._ask(f"{self._calc}:CORR:IND?").strip('"').upper()
+            reply = self._ask_text(f"{self._calc}:CORR:IND?", _WORD).upper()
             found.add(_CORRECTION.get(reply, "unknown"))
         return next(state for state in _WORST_FIRST if state in found)
 
     def _borrow(self, setting: str) -> None:
         self._in_use = True
         if setting not in self._borrowed:
-            self._borrowed[setting] = self._ask(f"{setting}?")
+            self._borrowed[setting] = self._ask_text(f"{setting}?", _SETTING)
 
     def _set(self, setting: str, value: str) -> None:
         self._borrow(setting)
@@ -191,11 +209,19 @@ class KeysightPna(ScpiDriver):
     def _read(self, query: str, count: int) -> NDArray[np.float64]:
         payload = self._ask_block(query, TIMEOUT + 8 * count / _SLOWEST_BUS)
         if len(payload) != 8 * count:
-            raise self._error(query, f"expected {8 * count} bytes of data, got {len(payload)}")
+            self.link.abandon()
+            cause = f"expected {8 * count} bytes of data, got {len(payload)}"
+            raise self._error(query, cause, LinkError)
         return without_sentinels(np.frombuffer(payload, "<f8"))
 
     def _ask_list(self, query: str) -> list[str]:
-        return [field.strip() for field in self._ask(query).strip('"').split(",")]
+        return [field.strip() for field in self._ask_text(query, _QUOTED).split(",")]
+
+    def _ask_text(self, query: str, form: str) -> str:
+        """Checked, since a garbled reply would be believed, or even sent back at the end."""
+        if not re.fullmatch(form, reply := self._ask(query)):
+            raise self._unexpected(query, reply, "a setting")
+        return reply.strip('"')
 
     def _confirm_off(self) -> None:
         if self._ask_bool("OUTP?"):

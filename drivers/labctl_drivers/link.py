@@ -1,22 +1,39 @@
-"""The one place through which all bus traffic goes."""
+"""The one place through which all bus traffic goes.
+
+After any exchange that did not finish, a reply may still be on its way. GPIB, VXI-11, HiSLIP
+and USB have a device clear, which discards it. A socket is opened anew instead, but there, as
+on a serial port, the reply can come at any later time. Instruments answer in order, so the link
+asks a question whose answer it knows, the marker, and discards all that comes before that.
+"""
 
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
+from labctl_drivers import transport
 from labctl_drivers.errors import InstrumentError, InstrumentTimeout, LinkError
 from labctl_drivers.roles import Clock, Operator, Task
 
 TIMEOUT = 5.0  # s, for a command that starts no work
-_VI_ERROR_TMO = -1073807339  # fixed by the VISA standard, so PyVISA need not be imported
-_MOST_READS = 64  # of one reply, so that an instrument that babbles cannot hang a run
+_QUIET = 0.25  # s of silence, after which an instrument with no marker is taken to have finished
+# So that an instrument that babbles cannot hang a run:
+_MOST_READS = 64  # of one reply
+_MOST_DISCARDED = 50_000  # reads; each LF byte of a binary block ends one
+_LONGEST_DISCARD = 60.0  # s
 
 
 class ResourceManager(Protocol):
     """What a link needs of `pyvisa.ResourceManager`."""
 
     def open_resource(self, resource_name: str) -> Any: ...
+
+
+class Marker(NamedTuple):
+    """A query that changes nothing, and its reply, which no other query can give."""
+
+    query: str
+    reply: str
 
 
 class Link:
@@ -33,11 +50,14 @@ class Link:
         self.operator = operator
         self.clock = clock
         self.instrument = "instrument"
+        self.marker: Marker | None = None
         self._manager = resource_manager
         self._resource: Any = None
         self._terminations = ("\n", "\n")
         self._timeout: float | None = None
         self._out_of_step = False
+        self._needs_marker = False
+        self._markers_owed = 0
 
     def describe(self, instrument: str, write_termination: str, read_termination: str) -> None:
         """Called by a driver as it is made: the name for messages, and how lines end."""
@@ -52,12 +72,15 @@ class Link:
         if self._manager is None:
             raise InstrumentError(self.instrument, self.address, "", "it is on no bus")
         try:
-            self._resource = self._manager.open_resource(self.address)
-            self._resource.write_termination, self._resource.read_termination = self._terminations
-        except Exception as error:  # back ends raise anything, down to a bare Exception
+            self._resource = resource = self._manager.open_resource(self.address)
+            resource.write_termination, resource.read_termination = self._terminations
+            if transport.is_socket(self.address):
+                transport.prepare_socket(resource)
+        except BaseException as error:  # back ends raise anything, down to a bare Exception
             self.close()
-            cause = f"cannot be opened: {_explain(error)}"
-            raise self._error("", cause) from error
+            if isinstance(error, InstrumentError) or not isinstance(error, Exception):
+                raise
+            raise self._error("", f"cannot be opened: {transport.explain(error)}") from error
 
     def close(self) -> None:
         """Never fails. The next command opens the link again."""
@@ -84,13 +107,16 @@ class Link:
             raise InstrumentError(self.instrument, self.address, "", cause)
         self.operator(task)
 
+    def write(self, command: str) -> None:
+        """Waits for no marker, so that an instrument that has gone quiet can be switched off."""
+        with self._exchange(command, TIMEOUT, replies=False):
+            pass
+
     def read(self, timeout: float = TIMEOUT) -> str:
         """One reply, from an instrument that talks without being asked."""
+        if self._needs_marker:
+            raise self._error("", "its reply cannot be told from a late one")
         return self.query("", timeout)
-
-    def write(self, command: str) -> None:
-        with self._exchange(command, TIMEOUT):
-            pass
 
     def query(
         self, command: str, timeout: float = TIMEOUT, until: Callable[[str], bool] | None = None
@@ -99,9 +125,12 @@ class Link:
         with self._exchange(command, timeout) as resource:
             text = ""
             for _ in range(_MOST_READS):
-                text += resource.read_raw().decode("latin-1")
+                part = resource.read_raw().decode("latin-1")
+                if self.marker and command != self.marker.query and self._is_marker(part):
+                    continue  # it was asked for twice, and the first reply was only late
+                text += part
                 if until is None or until(text):
-                    return text.strip("\0\r\n ")  # the NFA can send a NUL before its LF
+                    return _trim(text)
             raise self._error(command, f"the reply does not end: {text[-80:]!r}")
 
     def query_block(self, command: str, timeout: float = TIMEOUT) -> bytes:
@@ -126,36 +155,93 @@ class Link:
             return bytes(resource.read_bytes(int.from_bytes(head[2:], "big")))
 
     @contextmanager
-    def _exchange(self, command: str, timeout: float) -> Iterator[Any]:
+    def _exchange(self, command: str, timeout: float, replies: bool = True) -> Iterator[Any]:
         """Send a command, and lend the resource for reading its reply."""
-        self.open()
-        resource = self._resource
+        waited = TIMEOUT
         try:
             if self._out_of_step:
-                with suppress(Exception):  # not every interface has a device clear
-                    resource.clear()
+                self._clear()
+            self.open()
             # Stays set after any exception, Ctrl-C included, so that the shutdown that
             # follows does not take this command's reply for its own.
             self._out_of_step = True
-            if timeout != self._timeout:
-                resource.timeout = math.ceil(1000 * timeout)
-                self._timeout = timeout
+            if replies and self._needs_marker:
+                self._find_marker()
+            self._set_timeout(waited := timeout)
             if command:
-                resource.write(command)
-            yield resource
+                self._resource.write(command)
+            yield self._resource
             self._out_of_step = False
         except InstrumentError:
             raise
         except Exception as error:
-            if isinstance(error, TimeoutError) or getattr(error, "error_code", 0) == _VI_ERROR_TMO:
-                cause = f"no answer within {timeout:.3g} s"
+            if transport.is_timeout(error):
+                cause = f"no answer within {waited:.3g} s"
                 raise InstrumentTimeout(self.instrument, self.address, command, cause) from error
             self.close()  # a dropped connection only works again once reopened
-            raise self._error(command, _explain(error)) from error
+            raise self._error(command, transport.explain(error)) from error
+
+    def _clear(self) -> None:
+        if transport.is_socket(self.address):
+            self.close()
+        self.open()
+        if not transport.is_socket(self.address):
+            with suppress(Exception):  # not every interface has a device clear
+                self._resource.clear()
+                if not transport.is_serial(self.address):  # where it only empties our buffers
+                    self._needs_marker, self._markers_owed = False, 0
+                    return
+        if self.marker:
+            self._needs_marker = True
+        else:
+            for _ in self._discard(_QUIET):
+                pass
+
+    def _find_marker(self) -> None:
+        assert self.marker is not None
+        self._set_timeout(TIMEOUT)
+        self._markers_owed += 1
+        self._resource.write(self.marker.query)
+        found = False
+        for text in self._discard(TIMEOUT):
+            if found := self._is_marker(text):
+                self._markers_owed -= 1
+                if not self._markers_owed:
+                    break
+        # Silence after a marker means that those of earlier attempts were lost.
+        if not found:
+            raise TimeoutError
+        self._needs_marker, self._markers_owed = False, 0
+
+    def _is_marker(self, text: str) -> bool:
+        # The rest of a reply that was cut short can stand before it.
+        return self.marker is not None and _trim(text).endswith(self.marker.reply)
+
+    def _discard(self, silence: float) -> Iterator[str]:
+        """All that comes, until nothing has for this long."""
+        self._set_timeout(silence)
+        deadline = self.clock.now() + _LONGEST_DISCARD
+        for _ in range(_MOST_DISCARDED):
+            try:
+                data = self._resource.read_raw()
+            except Exception as error:
+                if transport.is_timeout(error):
+                    return
+                raise
+            yield data.decode("latin-1")
+            if self.clock.now() > deadline:
+                break
+        raise self._error("", "it does not stop talking")
+
+    def _set_timeout(self, timeout: float) -> None:
+        if timeout != self._timeout:
+            self._timeout = None  # unknown, should this be interrupted
+            self._resource.timeout = math.ceil(1000 * timeout)
+            self._timeout = timeout
 
     def _error(self, command: str, cause: str) -> LinkError:
         return LinkError(self.instrument, self.address, command, cause)
 
 
-def _explain(error: Exception) -> str:
-    return " ".join(str(error).split()) or type(error).__name__
+def _trim(text: str) -> str:
+    return text.strip("\0\r\n ")  # the NFA can send a NUL before its LF

@@ -9,14 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labctl_drivers.driver import Driver, Step
-from labctl_drivers.errors import InstrumentError, InstrumentTimeout, WrongInstrument
-from labctl_drivers.link import TIMEOUT
+from labctl_drivers.errors import InstrumentError, InstrumentTimeout, LinkError, WrongInstrument
+from labctl_drivers.link import TIMEOUT, Marker
 
 T = TypeVar("T")
 
 COMMON = ("*IDN?", "*CLS", "SYST:ERR?")  # conventions, not confirmed for each instrument
 _SENTINEL = 9.8e37  # below both 9.9e37 (overflow) and 9.91e37 (not a number)
 _MOST_ERRORS = 32
+_OF_THE_LINK = ("error -410,", "error -420,")  # left by an abandoned query, and no refusal
 
 
 def number(value: float) -> str:
@@ -43,7 +44,10 @@ class ScpiDriver(Driver):
         """Check the identity against a pattern, and forget errors that are not ours."""
         identity = self.link.query("*IDN?")
         if not re.search(model, identity, re.IGNORECASE):
+            if not ("," in identity and identity.isascii() and identity.isprintable()):
+                raise self._unexpected("*IDN?", identity, "an identity")
             raise self._error("*IDN?", f"it identifies itself as {identity!r}", WrongInstrument)
+        self.link.marker = Marker("*IDN?", identity)
         self.link.write(self._clear_errors)
         return identity
 
@@ -56,13 +60,20 @@ class ScpiDriver(Driver):
     def _switch_off(self, *commands: str, confirm: Step | None = None) -> None:
         """Send every command whatever becomes of the others, and only then wait for replies."""
         # An old error must not make a shutdown that worked look as if it had failed.
-        steps: list[Step] = [partial(self.link.write, c) for c in (self._clear_errors, *commands)]
-        steps.append(partial(self._check, "; ".join(commands)))
-        self._try_all([*steps, confirm] if confirm else steps)
+        writes: list[Step] = [partial(self.link.write, c) for c in (self._clear_errors, *commands)]
+
+        def check() -> None:
+            if self._refusals():  # perhaps from work that was cut short: ours would come again
+                self._try_all([*writes, partial(self._check, "; ".join(commands))])
+
+        self._try_all([*writes, check, confirm] if confirm else [*writes, check])
 
     def _check(self, command: str) -> None:
-        if errors := self._errors():
+        if errors := self._refusals():
             raise self._error(command, "; ".join(errors))
+
+    def _refusals(self) -> list[str]:
+        return [error for error in self._errors() if not error.startswith(_OF_THE_LINK)]
 
     def _errors(self) -> list[str]:
         errors = []
@@ -91,7 +102,7 @@ class ScpiDriver(Driver):
     def _with_queue(self, timeout: InstrumentTimeout) -> InstrumentError:
         """A refused query gets no reply: the reason is in the error queue."""
         causes = [timeout.cause]
-        with suppress(InstrumentError):
+        with suppress(LinkError):
             causes += self._errors()
         return self._error(timeout.command, "; ".join(causes), InstrumentTimeout)
 

@@ -4,10 +4,10 @@ from labctl_drivers import (
     BeyondLimits,
     FocusITuner,
     InstrumentError,
-    InstrumentTimeout,
+    LinkError,
     WrongInstrument,
 )
-from transcript import CLEAR, Bus
+from transcript import Bus
 
 ADDRESS = "TCPIP0::127.0.0.1::23::SOCKET"
 GREETING = b"-> iTuner <ready>\r\nCCMT->"
@@ -44,6 +44,9 @@ class Unit:
     def status(self, busy, before=b""):
         return self.say("STATUS?", f"STATUS: 0x000{busy}", before=before)
 
+    def resting(self, *position):
+        return [self.status(0), self.at(*position)]
+
 
 @pytest.fixture(params=[True, False], ids=["echoing", "plain"])
 def unit(request):
@@ -59,6 +62,7 @@ def test_connects_whatever_the_greeting(greeting):
 
 def test_initialize(unit):
     with unit.bus.expect(
+        unit.status(0),
         unit.say("INIT"),
         unit.say("INIT?", "INIT: 0x07"),
         unit.say("INIT?", "INIT: 0x00"),
@@ -72,6 +76,7 @@ def test_initialize(unit):
 def test_move_to_the_limits_with_job_messages_anywhere(unit, job):
     x, y, z = unit.travel
     with unit.bus.expect(
+        unit.status(0, before=job),
         unit.at(0, 0, 0, before=job),
         unit.say(f"POS 1 {x} 2 {y}"),
         unit.status(3),
@@ -86,9 +91,7 @@ def test_move_to_the_limits_with_job_messages_anywhere(unit, job):
 
 
 def test_axes_in_place_are_left_alone(unit):
-    with unit.bus.expect(
-        unit.at(5, 0, 0), unit.say("POS 2 9"), unit.status(0), unit.at(5, 9, 0), unit.at(5, 9, 0)
-    ):
+    with unit.bus.expect(*unit.resting(5, 0, 0), unit.say("POS 2 9"), *unit.resting(5, 9, 0) * 2):
         unit.tuner.move((5, 9, 0))
         unit.tuner.move((5, 9, 0))
 
@@ -102,28 +105,39 @@ def test_positions_outside_the_travel_are_not_sent(unit):
 
 def test_move_that_falls_short(unit):
     with (
-        unit.bus.expect(unit.at(0, 0, 0), unit.say("POS 1 90"), unit.status(0), unit.at(40, 0, 0)),
-        pytest.raises(InstrumentError, match=r"stopped at \(40, 0, 0\)"),
+        unit.bus.expect(*unit.resting(0, 0, 0), unit.say("POS 1 90"), *unit.resting(40, 0, 0)),
+        pytest.raises(InstrumentError, match=r"stopped at \(40, 0, 0\)") as caught,
     ):
+        unit.tuner.move((90, 0, 0))
+    assert not isinstance(caught.value, LinkError)
+
+
+def test_move_whose_reply_was_lost_is_awaited_and_not_repeated(unit):
+    with unit.bus.expect(
+        *unit.resting(0, 0, 0), "POS 1 90", unit.status(1), unit.status(1), *unit.resting(90, 0, 0)
+    ):
+        with pytest.raises(LinkError):
+            unit.tuner.move((90, 0, 0))
+        unit.tuner.recover()
         unit.tuner.move((90, 0, 0))
 
 
 def test_move_that_never_ends(unit):
     polls = [unit.status(1)] * 44  # 10 s, and 1 s for the travel
     with (
-        unit.bus.expect(unit.at(0, 0, 0), unit.say("POS 1 100"), *polls),
-        pytest.raises(InstrumentTimeout, match="still moving after 11 s"),
+        unit.bus.expect(*unit.resting(0, 0, 0), unit.say("POS 1 100"), *polls),
+        pytest.raises(InstrumentError, match="still moving after 11 s") as caught,
     ):
         unit.tuner.move((100, 0, 0))
+    assert not isinstance(caught.value, LinkError)
 
 
 def test_refusal_hidden_behind_a_job_message(unit):
     with unit.bus.expect(
-        unit.at(0, 0, 0),
+        *unit.resting(0, 0, 0),
         ("POS 1 90", b"JOB 6 completed\r\nCCMT->Result=-1 ID#7\r\nCCMT->"),
         unit.status(0),
-        CLEAR,
-        unit.at(0, 0, 0),
+        *unit.resting(0, 0, 0),
     ):
         with pytest.raises(InstrumentError, match="`POS 1 90`: refused: Result=-1"):
             unit.tuner.move((90, 0, 0))
@@ -131,7 +145,7 @@ def test_refusal_hidden_behind_a_job_message(unit):
 
 
 def test_missing_axis_in_the_position(unit):
-    with unit.bus.expect(unit.at(0, 0)), pytest.raises(InstrumentError, match="expected 3 axes"):
+    with unit.bus.expect(*unit.resting(0, 0)), pytest.raises(LinkError, match="expected 3 axes"):
         unit.tuner.move((1, 0, 0))
 
 

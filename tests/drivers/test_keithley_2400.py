@@ -181,6 +181,29 @@ def test_make_safe_says_if_the_output_stays_on(bus, smu):
         smu.make_safe()
 
 
+def test_make_safe_is_not_failed_by_an_error_of_earlier_work(bus, smu):
+    late = [("SYST:ERR?", '-230,"Data corrupt or stale"'), NO_ERROR]
+    with bus.expect(*OFF, *late, *OFF, NO_ERROR, (":OUTP?", "0")):
+        smu.make_safe()
+    with (
+        bus.expect(*OFF, *late, *OFF, *late, (":OUTP?", "0")),
+        pytest.raises(InstrumentError, match="-230"),
+    ):
+        smu.make_safe()
+
+
+def test_abandoned_query_is_not_held_against_the_next_setting(bus, smu):
+    with bus.expect(*refused(":OUTP OFF", '-410,"Query INTERRUPTED"')):
+        smu.set_output(False)
+
+
+def test_recover_clears_the_device_and_its_errors(bus, smu):
+    queue = [("SYST:ERR?", '-113,"Undefined header"'), NO_ERROR]
+    with bus.expect(CLEAR, *queue, *queue):
+        smu.recover()
+        assert smu.errors() == ["error -113, Undefined header"]
+
+
 def test_serial_lines_end_in_carriage_return():
     bus = Bus("ASRL1::INSTR")
     with bus.expect(("*IDN?", IDENTITY.encode() + b"\r"), "*CLS"):
