@@ -12,7 +12,7 @@ from labctl_drivers.errors import (
     WrongInstrument,
 )
 from labctl_drivers.link import Link
-from labctl_drivers.registry import BUILT_IN, DRIVERS, driver_class, drivers_for
+from labctl_drivers.registry import BUILT_IN, DRIVERS, broken_plugins, driver_class, drivers_for
 from labctl_drivers.roles import (
     Clock,
     DcReading,
@@ -111,6 +111,7 @@ __all__ = [
     "Vna",
     "VnaSetup",
     "WrongInstrument",
+    "broken_plugins",
     "driver_class",
     "drivers_for",
 ]

@@ -5,6 +5,7 @@ from difflib import get_close_matches
 from pkgutil import resolve_name
 
 from labctl_drivers.driver import Driver, Role
+from labctl_drivers.plugins import plugins
 
 # The name in a bench file is that of the module.
 _CLASSES: dict[Role, dict[str, str]] = {
@@ -52,17 +53,38 @@ class _BuiltIn(Mapping[str, type[Driver]]):
         return len(BUILT_IN)
 
 
-DRIVERS: Mapping[str, type[Driver]] = _BuiltIn()
+DRIVERS: Mapping[str, type[Driver]] = _BuiltIn()  # without other packages' drivers
 
 
 def drivers_for(role: str) -> list[str]:
-    return [name for kind, classes in _CLASSES.items() if kind == role for name in classes]
+    """The names of labctl's own drivers, then of the usable ones of other packages."""
+    own = [name for kind, classes in _CLASSES.items() if kind == role for name in classes]
+    return own + [
+        name
+        for name, driver in plugins().items()
+        if name not in BUILT_IN and not isinstance(driver, str) and driver.role == role
+    ]
+
+
+def broken_plugins() -> dict[str, str]:
+    """Why each driver of another package that cannot be used cannot."""
+    return {
+        name: "labctl has a driver of this name" if name in BUILT_IN else str(driver)
+        for name, driver in plugins().items()
+        if name in BUILT_IN or isinstance(driver, str)
+    }
 
 
 def driver_class(name: str) -> type[Driver]:
-    """Raises ValueError for an unknown name, with the nearest known one."""
+    """Raises ValueError for a broken plug-in, or for an unknown name with the nearest known."""
     if name in DRIVERS:
         return DRIVERS[name]
-    near = get_close_matches(name, DRIVERS, n=1)
-    hint = f"did you mean {near[0]!r}?" if near else f"there are {', '.join(DRIVERS)}"
+    driver = plugins().get(name)
+    if isinstance(driver, str):
+        raise ValueError(f"the driver {name!r} is broken: {driver}")
+    if driver is not None:
+        return driver
+    known = [known for role in _CLASSES for known in drivers_for(role)]
+    near = get_close_matches(name, known, n=1)
+    hint = f"did you mean {near[0]!r}?" if near else f"there are {', '.join(known)}"
     raise ValueError(f"no driver is called {name!r}; {hint}")
