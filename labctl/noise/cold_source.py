@@ -6,6 +6,7 @@ import numpy as np
 
 from labctl.errors import AnalysisError
 from labctl.noise.fit import NoiseFit, PowerModel, fit_powers, flag_dropped
+from labctl.noise.hot_step import step_flags
 from labctl.noise.receiver import Receiver, forward_gain
 from labctl.noise.waves import delivered_temperature
 from labctl.records import NoiseReadings
@@ -15,17 +16,21 @@ from labctl.twoport.network import TwoPort
 
 
 def fit_cold_source(readings: NoiseReadings, network: TwoPort, receiver: Receiver) -> NoiseFit:
-    """Fit one bias point. `network` is the device in its fixture, as the VNA measured it."""
+    """Fit one bias point. `network` is the device in its fixture, as the VNA measured it.
+
+    Hot readings are not fitted. Where there are any, they check the receiver.
+    """
     frequency = readings.frequency
     model = power_model(readings, network, receiver)
     fit = fit_powers(frequency, model, readings.cold, readings.scatter)
     fit = flag_dropped(fit, offered=len(np.unique(readings.state)))
+    checked = step_flags(readings, network.s_at(frequency), model, receiver)
 
     flags = []
     in_band = covered(network.frequency, frequency)
     for i, column in enumerate(nearest(receiver.frequency, frequency)):
         # With no S or no calibration the states are not to blame, so only the cause is named.
-        own = fit.flags[i] if in_band[i] else ("noise_outside_s_band",)
+        own = fit.flags[i] + checked[i] if in_band[i] else ("noise_outside_s_band",)
         inherited = receiver.flags[column]
         flags.append(inherited if "receiver_uncalibrated" in inherited else inherited + own)
     return replace(fit, flags=tuple(flags))

@@ -37,6 +37,8 @@ class Receiver:
     ca: Complex  # (frequency, 2, 2): the receiver's own noise
     flags: Flags  # per frequency
     room_temperature: float
+    hot_temperature: Real  # (frequency,): of the noise source when on, at its own connector
+    kgb_scatter: Real  # (frequency,): relative standard deviation of kgb
 
 
 @np.errstate(all="ignore")
@@ -68,9 +70,10 @@ def calibrate(raw: NoiseCalibration) -> Receiver:
     per_kelvin = mismatch * passed * (1 - np.abs(gamma) ** 2)
     thru_noise = delivered_temperature(thermal_chain(s_to_a(thru), raw.chuck_temperature), gamma)
     cold = per_kelvin * raw.room_temperature + mismatch * passed * thru_noise
-    step = per_kelvin * source_gain[readings.state] * (T0 * (1 + raw.enr) - raw.room_temperature)
+    hot_temperature = T0 * (1 + raw.enr)
+    step = per_kelvin * source_gain[readings.state] * (hot_temperature - raw.room_temperature)
 
-    kgb = _gain_bandwidth(readings, step)
+    kgb, kgb_scatter = _gain_bandwidth(readings, step)
     fit = fit_powers(
         frequency,
         PowerModel(
@@ -88,7 +91,16 @@ def calibrate(raw: NoiseCalibration) -> Receiver:
         )
     flags = tuple(tuple(_RECEIVER_FLAGS[name] for name in names) for names in fit.flags)
     return Receiver(
-        frequency, gamma_source, source_gain, gamma_rx, kgb, fit.ca, flags, raw.room_temperature
+        frequency,
+        gamma_source,
+        source_gain,
+        gamma_rx,
+        kgb,
+        fit.ca,
+        flags,
+        raw.room_temperature,
+        hot_temperature,
+        kgb_scatter,
     )
 
 
@@ -122,8 +134,8 @@ def _gain_from_home(s: Complex, gamma_source: Complex) -> Real:
     return forward_gain(change, gamma_source[0]) * available[0] / available
 
 
-def _gain_bandwidth(readings: NoiseReadings, step: Real) -> Real:
-    """kGB from hot − cold = kGB·step, in which the receiver's own noise cancels."""
+def _gain_bandwidth(readings: NoiseReadings, step: Real) -> tuple[Real, Real]:
+    """kGB and its relative scatter, from hot − cold = kGB·step, in which other noise cancels."""
     usable = np.isfinite(readings.hot + readings.cold + step) & (readings.cold > 0)
     if not usable.any():
         raise AnalysisError(
@@ -139,10 +151,11 @@ def _gain_bandwidth(readings: NoiseReadings, step: Real) -> Real:
         kgb = np.sum(weight * rise, axis=0) / information
         hot = readings.cold + kgb * step
 
-    driven = kgb * np.sqrt(information) > _LEAST_SIGNIFICANCE
+    significance = kgb * np.sqrt(information)
+    driven = significance > _LEAST_SIGNIFICANCE
     if not driven.any():
         raise AnalysisError(
             "noise calibration: the hot readings are not above the cold ones; check that the "
             "noise source is driven and that the switches are not swapped"
         )
-    return np.where(driven, kgb, np.nan)
+    return np.where(driven, kgb, np.nan), np.where(driven, 1 / significance, np.nan)

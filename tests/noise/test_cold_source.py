@@ -1,115 +1,34 @@
-"""Calibration, choice of states and fit, on a bench worked out by Friis's formula."""
+"""Calibration, choice of states and fit."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 import pytest
-import skrf
 from numpy.testing import assert_allclose
 
+from friis import (
+    DUT,
+    GAMMA_OUT,
+    GAMMA_RX,
+    GAMMA_SOURCE,
+    KGB,
+    RECEIVER_NOISE,
+    SOURCE_GAIN,
+    STATES,
+    Bench,
+    F,
+)
 from labctl.deembed import prepare
 from labctl.errors import AnalysisError
 from labctl.noise.cold_source import fit_cold_source
 from labctl.noise.receiver import calibrate
 from labctl.noise.states import choose_states
-from labctl.records import NoiseCalibration, NoiseReadings, SourceStates
 from labctl.twoport.convert import s_to_y
 from labctl.twoport.correlation import ca_to_cy
 from labctl.twoport.network import TwoPort
 from labctl.twoport.parameters import ca_to_parameters, db
 from support import reference
-
-DUT = reference("mos_open_short", "dut")
-F = DUT.noise_frequency
-S_DUT = DUT.s[np.isin(DUT.frequency, F)]
-KGB = 1e-13 * (1 + F / 2e10)
-ENR = np.full(len(F), 30.0)
-GAMMA_NOISE_SOURCE = 0.06 * np.exp(-1j * F / 1e9)
-GAMMA_RX = 0.25 * np.exp(-1j * F / 2e9)
-RECEIVER_NOISE = (3.0, 45.0, 0.2 * np.exp(1j * F / 3e9))
-
-
-def chain(a, b, c, d):
-    return np.stack(np.broadcast_arrays(a + 0j * F, b, c, d), axis=-1).reshape(-1, 2, 2)
-
-
-def line(loss, delay, z=50):
-    angle = loss + 2j * np.pi * F * delay
-    return chain(np.cosh(angle), z * np.sinh(angle), np.sinh(angle) / z, np.cosh(angle))
-
-
-def tuner(susceptance, delay):
-    """A slug on a lossy line, then the bias tee and probe."""
-    slug = chain(1, 0, (0.01 + 1j) * susceptance / 50, 1)
-    return line(0.1, 300e-12 - delay) @ slug @ line(0.01, delay) @ line(0.03, 170e-12, z=52)
-
-
-_RNG = np.random.default_rng(0)
-PATHS = np.array(
-    [tuner(0, 0)] + [tuner(b, _RNG.uniform(0, 250e-12)) for b in np.geomspace(0.4, 9, 47)]
-)
-THRU = line(0.02, 2e-12, z=46)
-
-
-def through(a, gamma):
-    """Output reflection and available gain, from the Thevenin equivalent."""
-    zs = 50 * (1 + gamma) / (1 - gamma)
-    divider = a[..., 0, 0] + a[..., 1, 0] * zs
-    z_out = (a[..., 0, 1] + a[..., 1, 1] * zs) / divider
-    return (z_out - 50) / (z_out + 50), zs.real / z_out.real / abs(divider) ** 2
-
-
-def noise_temperature(gamma, fmin, rn, gamma_opt):
-    distance = abs(gamma - gamma_opt) ** 2 / ((1 - abs(gamma) ** 2) * abs(1 + gamma_opt) ** 2)
-    return 290 * (fmin - 1 + 4 * rn / 50 * distance)
-
-
-def power(gamma, available):
-    mismatch = (1 - abs(gamma) ** 2) / abs(1 - gamma * GAMMA_RX) ** 2
-    return KGB * mismatch * (available + noise_temperature(gamma, *RECEIVER_NOISE))
-
-
-GAMMA_SOURCE, SOURCE_GAIN = through(PATHS, GAMMA_NOISE_SOURCE)
-GAMMA_OUT, DUT_GAIN = through(skrf.network.s2a(S_DUT), GAMMA_SOURCE)
-STATES = np.arange(0, 48, 3)
-
-
-@dataclass
-class Bench:
-    room: float = 296.0
-    chuck: float = 350.0
-    rng: np.random.Generator | None = None  # None for a perfect bench
-
-    def vna(self, s, sigma=2.5e-4):
-        return s if self.rng is None else s + self.rng.normal(0, sigma, (*s.shape, 2)) @ [1, 1j]
-
-    def readings(self, states, *powers):
-        cold, hot = (p[states] for p in powers)
-        if self.rng is not None:
-            cold, hot = (p * self.rng.normal(1, 0.002, p.shape) for p in (cold, hot))
-        return NoiseReadings(F, states, cold, hot, np.full(len(states), 0.002))
-
-    def calibration(self, states=STATES):
-        gamma, gain = through(THRU, GAMMA_SOURCE)
-        hot_source = SOURCE_GAIN * 290 * (1 + ENR) + (1 - SOURCE_GAIN) * self.room
-        powers = (power(gamma, gain * t + (1 - gain) * self.chuck) for t in (self.room, hot_source))
-        s = np.array([skrf.network.a2s(np.linalg.inv(PATHS[0]) @ path @ THRU) for path in PATHS])
-        return NoiseCalibration(
-            SourceStates(F, np.arange(48)[:, None], self.vna(s), self.vna(gamma)),
-            self.vna(through(THRU, GAMMA_RX)[0]),  # the thru is symmetric
-            self.readings(states, *powers),
-            ENR,
-            SOURCE_GAIN[0],
-            self.room,
-            self.chuck,
-        )
-
-    def device(self, states=STATES):
-        t_device = noise_temperature(GAMMA_SOURCE, *ca_to_parameters(DUT.ca))
-        cold = power(GAMMA_OUT, DUT_GAIN * (self.room + t_device))
-        cold[abs(GAMMA_OUT) >= 1] *= 100  # it oscillates
-        return self.readings(states, cold, cold * np.nan), TwoPort(F, self.vna(S_DUT, 1e-3))
 
 
 def calibration_with(**changes):
