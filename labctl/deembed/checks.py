@@ -8,6 +8,7 @@ import numpy as np
 from labctl.twoport.correlation import is_physical
 from labctl.twoport.gain import largest_singular_value
 from labctl.twoport.grid import covered
+from labctl.twoport.matrix import Complex
 from labctl.twoport.network import TwoPort
 
 # Trace noise of 1e-3 takes a lossless open to about 1.005 somewhere in a long sweep.
@@ -16,6 +17,8 @@ PASSIVITY_LIMIT = 1.02
 _ROUNDING = 1e-6
 # The side of the Smith chart on which each dummy starts.
 _SIGN_OF_REFLECTION = {"open": 1, "short": -1}
+# Of an open's or a short's reflection, and of a thru's transmission. A short of 17 Ω has this.
+_LEAST = 0.5
 
 
 class Doubt(NamedTuple):
@@ -44,15 +47,32 @@ def dummy_doubts(name: str, dummy: TwoPort) -> Iterator[Doubt]:
             f"{gain[worst]:.3f} at {ghz[worst]:g} GHz. Check the calibration and the contact.",
         )
 
-    wrong_side = _SIGN_OF_REFLECTION.get(name, 0) * np.diagonal(s[0]).real < 0
-    if wrong_side.any():
-        port = np.argmax(wrong_side)
+    if (symptom := _unlike(name, s[0])) is not None:
+        advice = "both probes are on it"
+        if name in _SIGN_OF_REFLECTION:
+            advice = "the open and the short are not swapped"
         yield Doubt(
             "dummy_wrong_kind",
-            f"The {name} dummy does not look like one: S{port + 1}{port + 1} is "
-            f"{s[0, port, port]:.2f} at {ghz[0]:g} GHz. Check the contact, and that the open and "
-            "the short are not swapped.",
+            f"The {name} dummy does not look like one: {symptom} at {ghz[0]:g} GHz. "
+            f"Check the contact, and that {advice}.",
         )
+
+
+def check_dummy(name: str, network: TwoPort) -> list[Doubt]:
+    """The flag and the sentence for each doubt about a dummy that has just been measured."""
+    return list(dummy_doubts(name, network))
+
+
+def _unlike(name: str, s: Complex) -> str | None:
+    """What is wrong with S at the lowest frequency, where pads and leads matter least."""
+    if name in _SIGN_OF_REFLECTION:
+        sign = _SIGN_OF_REFLECTION[name]
+        wrong = [(i, i) for i in (0, 1) if sign * s[i, i].real < 0 or abs(s[i, i]) < _LEAST]
+    elif name.startswith("thru"):
+        wrong = [(i, j) for i, j in ((1, 0), (0, 1)) if abs(s[i, j]) < _LEAST]
+    else:
+        return None
+    return " and ".join(f"S{i + 1}{j + 1} is {s[i, j]:.2f}" for i, j in wrong) or None
 
 
 @np.errstate(all="ignore")
