@@ -1,4 +1,6 @@
-"""Keysight PNA with one channel, calibrated by its owner to the probe tips."""
+"""Keysight PNA with one S-parameter channel, and a noise receiver if it has that role too."""
+
+from typing import ClassVar
 
 import numpy as np
 
@@ -7,76 +9,76 @@ from labctl_sim.circuit.waves import Complex, Real
 from labctl_sim.station import Axis, Station
 from labctl_sim.twins import scpi_values as v
 from labctl_sim.twins.base import CommandError, Wiring
+from labctl_sim.twins.pna_noise_channel import NoiseChannel
 from labctl_sim.twins.scpi import ScpiTwin
 from labctl_sim.twins.vna_sweep import IF_BANDWIDTH, Sweeper, trace_noise
+from labctl_sim.twins.vna_traces import PARAMETERS, Traces, data_format, encode, interleave, show
 
 BAND = (10e6, 67e9)
 CAL_SET = "CalSet_1"
-PARAMETERS = {"S11": (0, 0), "S21": (1, 0), "S12": (0, 1), "S22": (1, 1)}  # in Touchstone order
-
-
-def _show(value: float) -> str:
-    return v.scientific(value, 11)
-
-
-def _data_format(arguments: list[str]) -> str:
-    kind = v.keyword(v.expect(arguments[:1], 1)[0], "ASCii", "REAL")
-    bits = v.expect(arguments[1:] or ["0"], 1)[0].lstrip("+")
-    if (kind, bits) not in (("ASC", "0"), ("REAL", "32"), ("REAL", "64")):
-        raise v.illegal()
-    return f"{kind},+{bits}"
 
 
 class KeysightPna(ScpiTwin):
-    roles = ("vna",)
+    roles: ClassVar[tuple[str, ...]] = ("vna",)
     identity = "Keysight Technologies,N5227B,SIMULATED,A.13.95.09"
     complete = "+1"
 
     def __init__(self, station: Station, wiring: Wiring) -> None:
         super().__init__(station, wiring)
-        self.channel = int(str(self.options.get("channel", 1)))
+        self._wired = "vna" in wiring  # if not, its source reaches no probe
+        if self._wired:
+            self.channel = int(str(wiring["vna"].options.get("channel", 1)))
         self._calibrated: Axis = tuple(map(float, station.setup.vna_frequencies))
         self._frequency = self._calibrated
         self._sweeper = Sweeper(station.scatter("vna"), len(self._frequency))
-        self._traces = {f"CH{self.channel}_S11_1": "S11"}
-        self._selected: str | None = next(iter(self._traces))
+        self._traces = Traces({f"CH{self.channel}_S11_1": "S11"})
         self._declare_stimulus()
         self._declare_sweep()
         self._declare_data()
         self._recall()
         self.values.update(power=station.setup.vna_power, bandwidth=IF_BANDWIDTH, rf=False)
+        self.values["correction"] = station.setup.vna_corrected
+        self._noise: NoiseChannel | None = None
+        if "receiver" in wiring:
+            self.identity = self.identity.replace("N5227B", "N5247B")
+            number = int(str(wiring["receiver"].options.get("channel", 2)))
+            self._noise = NoiseChannel(self, number, self._encode)
 
     def outputs_on(self) -> list[str]:
-        return ["rf"] if self.values["rf"] else []
+        on = {"rf": self.values["rf"], "noise_source": self.values.get("noise source")}
+        return [name for name in on if on[name]]
 
     def reset(self) -> None:
         """A preset loses the stimulus and calibration, and turns the RF on at a high level."""
         super().reset()
-        self._traces, self._selected = {"CH1_S11_1": "S11"}, "CH1_S11_1"
+        self._traces.replace({"CH1_S11_1": "S11"})
+        if self._noise:
+            self._noise.delete()
         self._new_stimulus()
 
     def _declare_stimulus(self) -> None:
-        changed, frequency = self._new_stimulus, v.real(*BAND, _show)
+        changed, frequency = self._new_stimulus, v.real(*BAND, show)
         self.setting("[SENSe#]:FREQuency:STARt", "start", frequency, BAND[0], changed)
         self.setting("[SENSe#]:FREQuency:STOP", "stop", frequency, BAND[1], changed)
         self.setting("[SENSe#]:SWEep:POINts", "points", v.integer(1, 100003), 201, changed)
         types = v.choice("LINear", "LOGarithmic", "SEGMent")
         self.setting("[SENSe#]:SWEep:TYPE", "type", types, "LIN", changed)
-        bandwidth = v.real(1, 15e6, _show)
+        bandwidth = v.real(1, 15e6, show)
         self.setting("[SENSe#]:BANDwidth|BWIDth[:RESolution]", "bandwidth", bandwidth, 100e3)
-        power = v.real(-90, 20, _show)
+        power = v.real(-90, 20, show)
         self.setting("SOURce#:POWer%[:LEVel][:IMMediate][:AMPLitude]", "power", power, -5.0)
         self.setting("OUTPut[:STATe]", "rf", v.BOOLEAN, True)
         self.setting("[SENSe#]:CORRection[:STATe]", "correction", v.BOOLEAN, False, self._correct)
         self.action("CALCulate#:CORRection[:STATe]:INDicator?", self._indicator)
         self.command("[SENSe#]:CORRection:CSET:ACTivate", self._activate)
         self.action("[SENSe#]:CLASs:NAME?", lambda: '"Standard"')
-        self.action("SYSTem:CHANnels:CATalog?", lambda: f'"{self.channel}"')
+        self.action("SYSTem:CHANnels:CATalog?", self._channels)
+        self.command("SYSTem:CHANnels:DELete", self._delete_channel)
         self.action("SYSTem:PRESet", self.reset)
         self.action("SYSTem:FPReset", self._factory_preset)
 
     def _declare_sweep(self) -> None:
-        self.action("[SENSe#]:SWEep:TIME?", lambda: _show(self._sweep_time() / 2))
+        self.action("[SENSe#]:SWEep:TIME?", lambda: show(self._sweep_time() / 2))
         self.setting("[SENSe#]:SWEep:TIME", "time", v.real(0, 86400), 0.0)
         self.action("[SENSe#]:SWEep:MODE?", self._mode)
         modes = v.choice("HOLD", "CONTinuous", "GROups", "SINGle")
@@ -91,12 +93,12 @@ class KeysightPna(ScpiTwin):
 
     def _declare_data(self) -> None:
         self.action("CALCulate#:PARameter:CATalog[:EXTended]?", self._catalogue)
-        self.command("CALCulate#:PARameter[:DEFine]:EXTended", self._define)
-        self.command("CALCulate#:PARameter:SELect", self._select)
-        self.action("CALCulate#:PARameter:SELect?", lambda: f'"{self._selected or ""}"')
-        self.command("CALCulate#:PARameter:DELete[:NAME]", self._delete)
-        self.action("CALCulate#:PARameter:DELete:ALL", self._traces.clear)
-        self.setting("FORMat[:DATA]", "format", v.Kind(_data_format, str), "ASC,+0")
+        self.command("CALCulate#:PARameter[:DEFine]:EXTended", self._traces.define_s)
+        self.command("CALCulate#:PARameter:SELect", self._traces.select)
+        self.action("CALCulate#:PARameter:SELect?", lambda: f'"{self._traces.selected}"')
+        self.command("CALCulate#:PARameter:DELete[:NAME]", self._traces.delete)
+        self.action("CALCulate#:PARameter:DELete:ALL", lambda: self._traces.replace({}))
+        self.setting("FORMat[:DATA]", "format", v.Kind(data_format, str), "ASC,+0")
         self.setting("FORMat:BORDer", "order", v.choice("NORMal", "SWAPped"), "NORM")
         snp = v.choice("AUTO", "RI", "MA", "DB")
         self.setting("MMEMory:STORe:TRACe:FORMat:SNP", "snp", snp, "AUTO")
@@ -107,7 +109,21 @@ class KeysightPna(ScpiTwin):
 
     def _factory_preset(self) -> None:
         self.reset()
-        self._traces.clear()
+        self._traces.replace({})
+
+    def _channels(self) -> str:
+        noise = [self._noise.number] if self._noise and self._noise.exists() else []
+        return '"{}"'.format(",".join(map(str, sorted([self.channel, *noise]))))
+
+    def _delete_channel(self, arguments: list[str]) -> None:
+        number = v.integer(1, 200).parse(arguments)
+        if number == self.channel:
+            self._traces.replace({})
+            self.values["correction"] = False
+        elif self._noise and self._noise.exists() and number == self._noise.number:
+            self._noise.delete()
+        else:
+            raise v.illegal()
 
     def _recall(self) -> None:
         f = self._frequency = self._calibrated
@@ -118,7 +134,7 @@ class KeysightPna(ScpiTwin):
 
     def _activate(self, arguments: list[str]) -> None:
         name, with_stimulus = v.expect(arguments, 2)
-        if v.string(name) != CAL_SET:
+        if v.string(name) != CAL_SET or not self.station.setup.vna_corrected:
             raise v.illegal()
         if v.BOOLEAN.parse([with_stimulus]):
             self._recall()
@@ -136,7 +152,8 @@ class KeysightPna(ScpiTwin):
 
     def _covered(self) -> bool:
         f, calibrated = self._frequency, self._calibrated
-        return calibrated[0] <= min(f) and max(f) <= calibrated[-1]
+        within = calibrated[0] <= min(f) and max(f) <= calibrated[-1]
+        return within and self.station.setup.vna_corrected
 
     def _correct(self) -> None:
         if self.values["correction"] and not self._covered():
@@ -176,10 +193,11 @@ class KeysightPna(ScpiTwin):
             self.values["mode"] = "HOLD"
 
     def _sweep(self, sweeps: int, end: float) -> None:
-        s = self.station.s_parameters(self._frequency, self.values["correction"])
-        noise = trace_noise(self.values["bandwidth"], self.values["power"])
+        dbm, driven = self.values["power"], self.values["rf"] and self._wired
+        s = self.station.s_parameters(self._frequency, self.values["correction"], dbm)
+        noise = trace_noise(self.values["bandwidth"], dbm)
         averages = self.values["averages"] if self.values["averaging"] else 1
-        self._sweeper.sweep(s * self.values["rf"], noise, sweeps, averages, self.now(), end)
+        self._sweeper.sweep(s * driven, noise, sweeps, averages, self.now(), end)
 
     def _data(self) -> Complex:
         if self.values["mode"] == "CONT" and self.values["trigger"] == "IMM":
@@ -187,33 +205,10 @@ class KeysightPna(ScpiTwin):
         return self._sweeper.data(self.now())
 
     def _catalogue(self) -> str:
-        return '"{}"'.format(",".join(map(",".join, self._traces.items())) or "NO CATALOG")
-
-    def _define(self, arguments: list[str]) -> None:
-        name, parameter = v.expect(arguments, 2)
-        if v.string(name) in self._traces:
-            raise v.conflict()
-        self._traces[v.string(name)] = v.keyword(parameter.strip("'\""), *PARAMETERS)
-
-    def _named(self, arguments: list[str]) -> str:
-        name = v.string(v.expect(arguments, 1)[0])
-        if name not in self._traces:
-            raise v.illegal()
-        return name
-
-    def _select(self, arguments: list[str]) -> None:
-        self._selected = self._named(arguments)
-
-    def _delete(self, arguments: list[str]) -> None:
-        name = self._named(arguments)
-        del self._traces[name]
-        if name == self._selected:
-            self._selected = None
+        return f'"{self._traces.catalogue() or "NO CATALOG"}"'
 
     def _parameter(self) -> tuple[int, int]:
-        if self._selected is None or self._selected not in self._traces:
-            raise CommandError(-221, "Settings conflict;no measurement is selected")
-        return PARAMETERS[self._traces[self._selected]]
+        return PARAMETERS[self._traces.parameter()]
 
     def _trace_axis(self) -> str | bytes:
         self._parameter()
@@ -225,7 +220,7 @@ class KeysightPna(ScpiTwin):
         trace = self._data()[:, row, column]
         if form == "FDATA":
             return self._encode(_decibels(trace))
-        return self._encode(np.column_stack([trace.real, trace.imag]).ravel())
+        return self._encode(interleave(trace))
 
     def _snp_data(self, arguments: list[str]) -> str | bytes:
         if v.string(v.expect(arguments, 1)[0]).replace(" ", "") != "1,2":
@@ -241,13 +236,7 @@ class KeysightPna(ScpiTwin):
         return self._encode(np.concatenate(columns))
 
     def _encode(self, values: Real) -> str | bytes:
-        kind, bits = self.values["format"].split(",")
-        if kind == "ASC":
-            return ",".join(map(_show, values))
-        order = ">" if self.values["order"] == "NORM" else "<"
-        payload = values.astype(f"{order}f{int(bits) // 8}").tobytes()
-        length = str(len(payload))
-        return f"#{len(length)}{length}".encode() + payload
+        return encode(values, self.values["format"], self.values["order"])
 
 
 def _decibels(trace: Complex) -> Real:

@@ -1,9 +1,10 @@
 """SCPI and IEEE 488.2: headers, joined commands, the error queue and the common commands."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from labctl_sim.station import Station
 from labctl_sim.twins.base import CommandError, Twin, Wiring
@@ -30,9 +31,15 @@ def _header(pattern: str) -> re.Pattern[str]:
     return re.compile(regex + (r"\?" if pattern.endswith("?") else ""))
 
 
+class _Entry(NamedTuple):
+    header: re.Pattern[str]
+    handler: Handler
+    channel: int | None  # None for the twin's own
+
+
 class ScpiTwin(Twin):
     identity: str
-    channel = 1  # the only one that exists
+    channel = 1  # the only one that exists, unless commands are declared `on_channel`
     complete = "1"
 
     def __init__(self, station: Station, wiring: Wiring) -> None:
@@ -41,7 +48,8 @@ class ScpiTwin(Twin):
         self.done = 0.0  # when the overlapped operation, such as a sweep, ends
         self._defaults: dict[str, Any] = {}
         self._errors: list[tuple[int, str]] = []
-        self._handlers: list[tuple[re.Pattern[str], Handler]] = []
+        self._handlers: list[_Entry] = []
+        self._declaring: tuple[int | None, Callable[[], bool] | None] = (None, None)
         self._resolved: dict[str, Handler] = {}
         self.action("*IDN?", lambda: self.identity)
         self.action("*CLS", self._errors.clear)
@@ -50,8 +58,22 @@ class ScpiTwin(Twin):
         self.action("*OPC?", self._operation_complete)
         self.action("SYSTem:ERRor[:NEXT]?", self._next_error)
 
+    @contextmanager
+    def on_channel(self, channel: int, exists: Callable[[], bool] | None = None) -> Iterator[None]:
+        """What is declared in the block answers to this suffix, for as long as it `exists`."""
+        self._declaring = (channel, exists)
+        yield
+        self._declaring = (None, None)
+
     def command(self, pattern: str, handler: Handler) -> None:
-        self._handlers.append((_header(pattern), handler))
+        channel, exists = self._declaring
+
+        def guarded(arguments: list[str]) -> Reply:
+            if exists and not exists():
+                raise CommandError(-114, "Header suffix out of range")
+            return handler(arguments)
+
+        self._handlers.append(_Entry(_header(pattern), guarded, channel))
 
     def action(self, pattern: str, act: Callable[[], Reply]) -> None:
         """A command or query without parameters."""
@@ -84,6 +106,9 @@ class ScpiTwin(Twin):
         self.values[name] = self._defaults[name] = default
         self.command(pattern, write)
         self.action(pattern + "?", lambda: kind.show(self.values[name]))
+
+    def restore_defaults(self, chosen: Callable[[str], bool]) -> None:
+        self.values.update({name: self._defaults[name] for name in filter(chosen, self._defaults)})
 
     def reset(self) -> None:
         self.values.update(self._defaults)
@@ -121,15 +146,16 @@ class ScpiTwin(Twin):
 
     def _resolve(self, header: str) -> Handler:
         if header not in self._resolved:
-            for pattern, handler in self._handlers:
+            error = CommandError(-113, "Undefined header")
+            for pattern, handler, channel in self._handlers:
                 if match := pattern.fullmatch(header):
-                    channel = match.groupdict().get("channel", self.channel)
-                    if int(channel or 1) != self.channel:
-                        raise CommandError(-114, "Header suffix out of range")
-                    self._resolved[header] = handler
-                    break
+                    own = channel or self.channel
+                    if int(match.groupdict().get("channel", own) or 1) == own:
+                        self._resolved[header] = handler
+                        break
+                    error = CommandError(-114, "Header suffix out of range")
             else:
-                raise CommandError(-113, "Undefined header")
+                raise error
         return self._resolved[header]
 
     def _report(self, code: int, text: str) -> None:

@@ -1,9 +1,11 @@
 """What any source-measure channel does, whatever its command set."""
 
 import math
+from collections.abc import Sequence
 
 from labctl_sim.circuit.dc import Quantity, Source, Terminal, settle
 from labctl_sim.station import Station
+from labctl_sim.twins.base import Wiring
 
 # Rms, at one line cycle of integration.
 RELATIVE_NOISE = 2e-5
@@ -43,3 +45,15 @@ class SmuChannel:
     def outputs_on(self, name: str) -> list[str]:
         """By its role, or by `name` if it has none."""
         return [self._role or name] if self._source else []
+
+
+def wired_channels(
+    station: Station, wiring: Wiring, numbers: Sequence[int]
+) -> dict[int, SmuChannel]:
+    """Every channel of a mainframe, each with the role whose option `channel` names it."""
+    wired = {spec.options.get("channel", 1): role for role, spec in wiring.items()}
+    if len(wired) < len(wiring) or not set(wired) <= set(numbers):
+        model = next(iter(wiring.values())).model
+        span = f"{numbers[0]} to {numbers[-1]}"
+        raise ValueError(f"each role of a {model} needs its own channel, from {span}")
+    return {number: SmuChannel(station, wired.get(number)) for number in numbers}

@@ -1,0 +1,79 @@
+"""What receivers share that switch the noise source themselves and read one state at a time."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from labctl_drivers.driver import Driver
+from labctl_drivers.errors import BeyondLimits
+from labctl_drivers.roles import PowerReading
+from labctl_drivers.scpi import ScpiDriver
+
+_OVERLOAD = re.compile(r"compress|over ?(load|power|range)", re.IGNORECASE)
+
+
+def nearest(value: float, offered: Iterable[float]) -> float:
+    return min(offered, key=lambda choice: abs(math.log(choice / value)))
+
+
+class Radiometer(Driver):
+    role = "receiver"
+    frequency_range: tuple[float, float]
+
+    _frequency: NDArray[np.float64] | None = None  # ascending; None until configured
+    _order: NDArray[np.intp]  # from ascending back to the caller's order
+    _bandwidth: float
+
+    def _accept(self, frequency: Sequence[float], bandwidth: float) -> NDArray[np.float64]:
+        """The distinct frequencies, ascending. `configure` keeps them once it has succeeded."""
+        ascending, order = np.unique(np.asarray(frequency, float), return_inverse=True)
+        low, high = self.frequency_range
+        if ascending.size == 0 or not (low <= ascending[0] and ascending[-1] <= high):
+            cause = f"needs frequencies from {low / 1e6:g} MHz to {high / 1e9:g} GHz"
+            raise self._error("", cause, BeyondLimits)
+        if not 0 < bandwidth < math.inf:
+            raise self._error("", f"cannot measure in a bandwidth of {bandwidth} Hz", BeyondLimits)
+        self._frequency, self._order = None, order
+        return ascending
+
+    def _configured(self) -> NDArray[np.float64]:
+        if self._frequency is None:
+            raise self._error("", "cannot measure before the frequencies are configured")
+        return self._frequency
+
+    def _divide(self, integration_time: float, unit: float, most: int) -> tuple[int, int]:
+        """As a number of readings, and the number of `unit` times in each, `most` at most."""
+        if not 0 <= integration_time < math.inf:
+            raise self._error("", f"cannot integrate for {integration_time} s", BeyondLimits)
+        # Rounded first, so that an exact multiple does not take one more.
+        needed = max(1, math.ceil(round(integration_time / unit, 9)))
+        readings = math.ceil(needed / most)
+        return readings, math.ceil(needed / readings)
+
+    def _reading(
+        self, power: NDArray[np.float64], seconds: float, flags: Iterable[str]
+    ) -> PowerReading:
+        """From linear powers (state, frequency): hot if it was read, then cold."""
+        power = np.where(power > 0, power, np.nan)[:, self._order]
+        invalid = ["invalid_power"] if np.isnan(power).any() else []
+        hot = power[0] if len(power) == 2 else np.full_like(power[0], np.nan)
+        scatter = 1 / math.sqrt(self._bandwidth * seconds)  # the radiometer equation
+        return PowerReading(power[-1], hot, scatter, tuple(sorted({*invalid, *flags})))
+
+
+class ScpiRadiometer(Radiometer, ScpiDriver):
+    _overloaded = False  # since the driver last cleared it
+
+    def _check(self, command: str) -> None:
+        """An overload is a fact about the reading, not a refusal of the command."""
+        errors = self._refusals()
+        refusals = [error for error in errors if not _OVERLOAD.search(error)]
+        self._overloaded |= len(refusals) < len(errors)
+        if refusals:
+            raise self._error(command, "; ".join(refusals))
+
+    def _overload_flags(self) -> list[str]:
+        return ["receiver_compressed"] if self._overloaded else []
