@@ -13,6 +13,8 @@ from labctl_sim import timing
 from labctl_sim.circuit import frontend
 from labctl_sim.circuit.wafer import Device
 from labctl_sim.circuit.waves import Complex, Real, noise_parameters
+from labctl_sim.faults import PHYSICAL_FAULTS, Fault, Faults
+from labctl_sim.port import Port
 from labctl_sim.setup import InstrumentSpec, Setup
 from labctl_sim.station import Station
 from labctl_sim.twins import OPERATED, make_twin
@@ -44,8 +46,17 @@ class SimulatedBench:
                 wiring[canonical(spec.address)][role] = spec
             elif role != OPERATED[spec.model]:
                 raise ValueError(f"an {spec.model} cannot be the {role}")
-        self._twins = {at: make_twin(self._station, roles) for at, roles in wiring.items()}
-        self._library: Library | None = Library.around(self._twins, self.clock)
+        self._faults = Faults(self._station)
+        self.ports = {  # by address
+            at: Port(make_twin(self._station, roles), tuple(roles), self._faults)
+            for at, roles in wiring.items()
+        }
+        self._library: Library | None = Library.around(self.ports, self.clock)
+
+    @property
+    def commands(self) -> int:
+        """How many writes there have been, to all instruments."""
+        return self._faults.commands
 
     def resource_manager(self) -> ResourceManager:
         """The instruments keep their state if it is closed and asked for again."""
@@ -97,9 +108,24 @@ class SimulatedBench:
         """Bad practice that a device survives."""
         return list(self._station.harm.lapses)
 
+    def inject(self, fault: Fault) -> None:
+        immediate = fault.kind in PHYSICAL_FAULTS and fault.at == 0
+        wired = {role for port in self.ports.values() for role in port.roles}
+        if fault.role not in (None, *(self.setup.instruments if immediate else wired)):
+            raise ValueError(f"no instrument on this bench is the {fault.role}")
+        self._faults.inject(fault)
+
+    def clear_faults(self) -> None:
+        """Undo every injected fault, whether it has struck or not. Damage stays."""
+        self._faults.clear()
+
+    def unreachable(self) -> list[str]:
+        """The roles of the instruments that have fallen silent."""
+        return sorted(role for port in self.ports.values() if port.silent for role in port.roles)
+
     def outputs_on(self) -> list[str]:
         """Of "input_smu", "output_smu", "rf" and "noise_source". Still answers once closed."""
-        return sorted(name for twin in self._twins.values() for name in twin.outputs_on())
+        return sorted(name for port in self.ports.values() for name in port.twin.outputs_on())
 
     def truth(
         self, vgs: float, vds: float, site: Site | None = None, temperature: float | None = None

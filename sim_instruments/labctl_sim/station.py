@@ -10,6 +10,7 @@ from labctl_sim.chuck import Chuck
 from labctl_sim.circuit import wafer
 from labctl_sim.circuit.dc import Source, Terminal, operating_point
 from labctl_sim.circuit.frontend import HOME, FrontEnd, Position
+from labctl_sim.circuit.standards import port_mismatch
 from labctl_sim.circuit.waves import T0, Complex, Real, Waves, connect
 from labctl_sim.disturbances import Disturbances, compressed, overdriven
 from labctl_sim.harm import Harm
@@ -155,13 +156,13 @@ class Station:
         if self.on_noise_source:
             parts.insert(0, self._source(frequency, position))
         elif not corrected:
-            parts.insert(0, self._front.input_path(f, position))
+            parts[:0] = [port_mismatch(f, 0), self._front.input_path(f, position)]
         elif position != HOME:
             parts.insert(0, self._corrected(frequency, position))
         if self.on_receiver:
             parts.append(self._receiver(frequency))
         elif not corrected:
-            parts.append(self._front.output_path(f))
+            parts += [self._front.output_path(f), port_mismatch(f, 1)]
         s = connect(*parts).s.copy()
         for port, away in enumerate((self.on_noise_source, self.on_receiver)):
             if away:

@@ -12,7 +12,7 @@ from pyvisa_sim.devices import Device, Devices
 from pyvisa_sim.highlevel import SimVisaLibrary
 
 from labctl_sim import timing
-from labctl_sim.twins.base import Twin
+from labctl_sim.port import Port
 
 _numbers = itertools.count(1)
 
@@ -28,9 +28,9 @@ def canonical(address: str) -> str:
 
 
 class _Device(Device):  # type: ignore[misc]
-    def __init__(self, address: str, twin: Twin) -> None:
+    def __init__(self, address: str, port: Port) -> None:
         super().__init__(address, b"")
-        self.twin = twin
+        self.port = port
         self.marks_end = not address.endswith("SOCKET")  # a raw socket has no END signal
         parsed = rname.parse_resource_name(address)
         self.add_eom(f"{parsed.interface_type} {parsed.resource_class}", "\n", "\n")
@@ -38,17 +38,18 @@ class _Device(Device):  # type: ignore[misc]
 
 class Library(SimVisaLibrary):  # type: ignore[misc]
     @classmethod
-    def around(cls, twins: Mapping[str, Twin], clock: timing.Clock) -> "Library":
+    def around(cls, ports: Mapping[str, Port], clock: timing.Clock) -> "Library":
         library = cls(f"simulated bench {next(_numbers)}")  # PyVISA caches libraries by name
         library._clock = clock
-        for address, twin in twins.items():
-            library.devices.add_device(address, _Device(address, twin))
+        for address, port in ports.items():
+            library.devices.add_device(address, _Device(address, port))
         return library
 
     def _init(self) -> None:
         self.sessions: dict[int, Any] = {}
         self.devices = Devices()
         self._handles = itertools.count(1)
+        self._drops: dict[int, int] = {}  # of each session's port, when it was opened
         self._clock: timing.Clock
 
     def _register(self, obj: Any) -> int:
@@ -74,28 +75,33 @@ class Library(SimVisaLibrary):  # type: ignore[misc]
         if address not in self.devices.list_resources():
             raise VisaIOError(StatusCode.error_resource_not_found)
         handle, status = super().open(session, address, *args)
-        self._device(handle).twin.connect()
+        port = self.sessions[handle].device.port
+        self._drops[handle] = port.drops
+        port.connect()
         return handle, status
 
     def write(self, session: int, data: bytes) -> tuple[int, StatusCode]:
         device = self._device(session)
         self._clock.sleep(timing.transfer(len(data)))
         end = device.marks_end and self._attribute(session, ResourceAttribute.send_end_enabled)
-        device.twin.receive(bytes(data), end=bool(end))
+        try:
+            device.port.write(bytes(data), end=bool(end))
+        except ConnectionResetError:
+            raise VisaIOError(StatusCode.error_connection_lost) from None
         return len(data), StatusCode.success
 
     def read(self, session: int, count: int) -> tuple[bytes, StatusCode]:
         """Up to END, the termination character or `count`, a whole message at a time."""
         device = self._device(session)
-        outbox = device.twin.outbox
+        outbox = device.port.outbox
         timeout = self._attribute(session, ResourceAttribute.timeout_value)
         deadline = self._clock.now() + timeout / 1e3
         terminator = None
         if self._attribute(session, ResourceAttribute.termchar_enabled):
             terminator = self._attribute(session, ResourceAttribute.termchar)
 
-        if device.marks_end and not outbox:
-            device.twin.nothing_to_say()  # some instruments answer just this
+        if device.marks_end:
+            device.port.talk()
         data = bytearray()
         while outbox and outbox[0].ready <= deadline:
             message = outbox[0]
@@ -107,7 +113,7 @@ class Library(SimVisaLibrary):  # type: ignore[misc]
             del message.data[:size]
             if not message.data:
                 del outbox[0]
-            if device.marks_end and not message.data:
+            if device.marks_end and message.ends and not message.data:
                 status = StatusCode.success
             elif found >= 0:
                 status = StatusCode.success_termination_character_read
@@ -120,17 +126,21 @@ class Library(SimVisaLibrary):  # type: ignore[misc]
 
         if timeout != constants.VI_TMO_INFINITE:  # which would hang for ever on a real bench
             self._clock.wait_until(deadline)
+        device.port.give_up()
         raise VisaIOError(StatusCode.error_timeout)
 
     def clear(self, session: int) -> StatusCode:
         self._clock.sleep(timing.DEVICE_CLEAR)
-        self._device(session).twin.clear()
+        self._device(session).port.clear()
         return StatusCode.success
 
     def _device(self, session: int) -> _Device:
         if session not in self.sessions:
             raise VisaIOError(StatusCode.error_invalid_object)
-        return self.sessions[session].device
+        device = self.sessions[session].device
+        if device.port.drops != self._drops[session]:
+            raise VisaIOError(StatusCode.error_connection_lost)
+        return device
 
     def _attribute(self, session: int, attribute: ResourceAttribute) -> int:
         return self.sessions[session].get_attribute(attribute)[0]

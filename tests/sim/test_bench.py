@@ -107,8 +107,12 @@ def test_an_unknown_structure_is_refused(bench):
         bench.land("load")
 
 
-def test_the_manual_s_example_runs():
-    page = (ROOT / "docs" / "simulator.md").read_text(encoding="utf-8")
+PAGE = (ROOT / "docs" / "simulator.md").read_text(encoding="utf-8")
+EXAMPLES = [part.split("```")[0] for part in PAGE.split("```python")[1:]]
+
+
+@pytest.mark.parametrize("example", EXAMPLES, ids=range(len(EXAMPLES)))
+def test_the_manual_s_examples_run(example):
     names = {}
-    exec(page.split("```python")[1].split("```")[0], names)
-    assert names["bench"].clock.now() > 0
+    exec(example, names)
+    assert names["bench"].damage() == []

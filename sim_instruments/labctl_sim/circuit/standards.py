@@ -5,12 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from labctl_sim.circuit.nodal import GROUND, Netlist
-from labctl_sim.circuit.waves import Z0, Real, Waves, line, matrix, passive
+from labctl_sim.circuit.waves import Z0, Real, Waves, line, matrix, passive, shunt
 
 CONTACT_RESISTANCE = 0.1  # at DC only, where an ideal short would have no operating point
 LINE_LOSS_DB = 0.02  # at 1 GHz, rising as √f
 ARMS = (18.5, 15.0, 66.0)  # input, output and shunt; a matched 6 dB tee has 16.6, 16.6 and 66.9 Ω
 ARM_INDUCTANCE = 12e-12
+PORT_CAPACITANCE = (12e-15, 17e-15)
+
+
+def port_mismatch(frequency: Real, port: int) -> Waves:
+    """Of a VNA's port 0 or 1, so that a calibration has more to remove than loss and delay."""
+    return shunt(Z0 * PORT_CAPACITANCE[port] * 2j * np.pi * frequency.astype(complex) + 0.06, 0.0)
 
 
 def tee_currents(arms: tuple[float, float, float], v1: float, v2: float) -> tuple[float, float]:

@@ -12,11 +12,14 @@ from labctl_sim.station import Station
 
 Wiring = Mapping[str, InstrumentSpec]  # the roles that one instrument fills
 
+NONSENSE = "XQZ~"  # in no command set
 
-@dataclass
+
+@dataclass(eq=False)
 class Message:
     ready: float  # on the modelled clock
     data: bytearray
+    ends: bool = True  # with the bus's END signal
 
 
 class CommandError(Exception):
@@ -45,14 +48,22 @@ class Twin(ABC):
     def execute(self, line: str) -> None:
         """Act on one line, without its terminator."""
 
-    def receive(self, data: bytes, end: bool = False) -> None:
+    def refuse(self, line: str) -> None:
+        """Do none of this line, and report it as refused: by default, as an unknown command."""
+        self.execute(NONSENSE)
+
+    def receive(self, data: bytes, end: bool = False, refuse: bool = False) -> None:
         """`end` is the bus's END signal, which ends a line as the terminator does."""
         *lines, self._unfinished = self.terminator.split(self._unfinished + data)
         if end and self._unfinished:
             lines.append(self._unfinished)
             self._unfinished = b""
         for line in lines:
-            self.execute(line.decode("latin-1").strip())
+            text = line.decode("latin-1").strip()
+            if refuse and text:
+                self.refuse(text)
+            else:
+                self.execute(text)
 
     def now(self) -> float:
         """When the instrument gets to the present command."""
@@ -65,8 +76,8 @@ class Twin(ABC):
     def occupy(self, seconds: float) -> None:
         self._free = self.now() + seconds
 
-    def send(self, data: bytes, at: float | None = None) -> None:
-        message = Message(self.now() if at is None else at, bytearray(data))
+    def send(self, data: bytes | bytearray, at: float | None = None, ends: bool = True) -> None:
+        message = Message(self.now() if at is None else at, bytearray(data), ends)
         insort(self.outbox, message, key=lambda m: m.ready)
 
     def clear(self) -> None:
