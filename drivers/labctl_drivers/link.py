@@ -127,7 +127,7 @@ class Link:
             for _ in range(_MOST_READS):
                 part = resource.read_raw().decode("latin-1")
                 if self.marker and command != self.marker.query and self._is_marker(part):
-                    continue  # it was asked for twice, and the first reply was only late
+                    continue  # one more was asked for than was needed
                 text += part
                 if until is None or until(text):
                     return _trim(text)
@@ -168,9 +168,14 @@ class Link:
             if replies and self._needs_marker:
                 self._find_marker()
             self._set_timeout(waited := timeout)
+            owed, asks = self._markers_owed, replies and bool(command)
+            # Until the marker is known, any query may turn out to be it.
+            marks = asks and (self.marker is None or command == self.marker.query)
+            self._markers_owed += marks
             if command:
                 self._resource.write(command)
             yield self._resource
+            self._markers_owed = 0 if asks and not marks else owed  # this reply came after them
             self._out_of_step = False
         except InstrumentError:
             raise
@@ -198,20 +203,16 @@ class Link:
                 pass
 
     def _find_marker(self) -> None:
+        """Markers of failed attempts may be late or lost. Of one more than that, one is new."""
         assert self.marker is not None
         self._set_timeout(TIMEOUT)
-        self._markers_owed += 1
-        self._resource.write(self.marker.query)
-        found = False
-        for text in self._discard(TIMEOUT):
-            if found := self._is_marker(text):
-                self._markers_owed -= 1
-                if not self._markers_owed:
-                    break
-        # Silence after a marker means that those of earlier attempts were lost.
-        if not found:
-            raise TimeoutError
-        self._needs_marker, self._markers_owed = False, 0
+        for _ in range(self._markers_owed + 1):
+            self._markers_owed += 1
+            self._resource.write(self.marker.query)
+            if not any(map(self._is_marker, self._discard(TIMEOUT))):
+                raise TimeoutError
+            self._markers_owed -= 1
+        self._needs_marker = False
 
     def _is_marker(self, text: str) -> bool:
         # The rest of a reply that was cut short can stand before it.

@@ -1,6 +1,6 @@
 import pytest
 
-from labctl_drivers import InstrumentError, InstrumentTimeout, Link
+from labctl_drivers import InstrumentError, InstrumentTimeout, Link, LinkError, Task
 from transcript import CLEAR, Bus, VirtualClock
 
 
@@ -21,7 +21,7 @@ def test_failure_to_open_names_the_address():
         def open_resource(self, address):
             raise ValueError("Please install linux-gpib")
 
-    with pytest.raises(InstrumentError, match=r"GPIB0::9::INSTR: cannot be opened: .*linux-gpib"):
+    with pytest.raises(LinkError, match=r"GPIB0::9::INSTR: cannot be opened: .*linux-gpib"):
         Link(NoLibrary(), "GPIB0::9::INSTR", VirtualClock()).write("A")
 
 
@@ -37,7 +37,7 @@ def test_timeout_names_instrument_address_command_and_cause():
 def test_dropped_connection_is_reopened():
     bus = Bus()
     with bus.expect(("A", ConnectionResetError("reset by peer")), CLEAR, "B"):
-        with pytest.raises(InstrumentError, match="reset by peer"):
+        with pytest.raises(LinkError, match="reset by peer"):
             bus.link.write("A")
         bus.link.write("B")
     assert bus.opened == 2
@@ -63,7 +63,7 @@ def test_interface_without_device_clear_still_works():
 
 def test_endless_reply_is_given_up():
     bus = Bus()
-    with bus.expect(("A?", b"x\n" * 100)), pytest.raises(InstrumentError, match="does not end"):
+    with bus.expect(("A?", b"x\n" * 100)), pytest.raises(LinkError, match="does not end"):
         bus.link.query("A?", until=lambda text: False)
 
 
@@ -86,5 +86,37 @@ def test_block_may_contain_line_feeds():
 )
 def test_bad_block(reply, cause):
     bus = Bus()
-    with bus.expect(("A?", reply)), pytest.raises(InstrumentError, match=cause):
+    with bus.expect(("A?", reply)), pytest.raises(LinkError, match=cause):
         bus.link.query_block("A?")
+
+
+def test_hp_block_has_no_terminator():
+    bus = Bus()
+    payload = b"\n\x80" * 129
+    with bus.expect(("A;", b"#A\x01\x02" + payload), ("B;", "b")):
+        assert bus.link.query_hp_block("A;") == payload
+        assert bus.link.query("B;") == "b"
+
+
+@pytest.mark.parametrize("reply", [b"1.0,2.0\n", b"#A\x00\x08abc"])
+def test_bad_hp_block(reply):
+    bus = Bus()
+    with bus.expect(("A;", reply)), pytest.raises(LinkError):
+        bus.link.query_hp_block("A;")
+
+
+def test_read_sends_nothing():
+    bus = Bus()
+    with bus.expect(("T2", "1,2,3")):
+        bus.link.write("T2")
+        assert bus.link.read() == "1,2,3"
+
+
+def test_operator_needs_no_bus():
+    task, done = Task("Lift the probes", "separate"), []
+    link = Link(None, "", VirtualClock(), done.append)
+    link.recover()
+    link.ask(task)
+    assert done == [task]
+    with pytest.raises(InstrumentError, match="no operator to do this: Lift the probes"):
+        Link(None, "", VirtualClock()).ask(task)
