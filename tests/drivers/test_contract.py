@@ -4,12 +4,12 @@ import inspect
 import subprocess
 import sys
 from pathlib import Path
-from typing import Literal, get_origin
+from typing import Literal, get_args, get_origin
 
 import pytest
 
 import labctl_drivers as drivers
-from labctl_drivers import DRIVERS, InstrumentTimeout, WrongInstrument, driver_class
+from labctl_drivers import DRIVERS, InstrumentTimeout, WrongInstrument, driver_class, drivers_for
 from transcript import Bus
 
 ROLES = {
@@ -18,8 +18,40 @@ ROLES = {
     "receiver": drivers.Receiver,
     "tuner": drivers.Tuner,
     "switch": drivers.Switch,
+    "prober": drivers.Prober,
 }
+OPTIONS = {  # those without a default, and what gives a custom tuner an identity
+    "hp_8510c": {"power": -20},
+    "maury_mtune": {"serial": "1234", "characterisation": "a.tun", "tuning_frequency": 2e9},
+    "switched_tuner": {"states": [[], [101], [102]]},
+    "custom_tuner": {
+        "move": ["GO {state}"],
+        "states": ["0", "1"],
+        "wait": 1,
+        "identity_query": "ID?",
+        "identity_reply": "TUNER",
+    },
+    "operator_tuner": {"states": ["thru", "stub"]},
+}
+GREETINGS = {  # all that is sent before the first reply, where that is not *IDN?
+    "hp_8510c": ["OUTPIDEN;"],
+    "hp_8970b": ["H1 T1 N5 F0 T2"],
+    "focus_ituner": ["CONFIG?"],
+    "maury_mtune": ["SYSTEM:TERMINAL OFF", "SYSTEM:ERROR:CLEAR", "SYSTEM:ERROR:COUNT?"],
+    "custom_tuner": ["ID?"],
+}
+ON_A_BUS = [name for name in DRIVERS if DRIVERS[name].needs_address]
 MANUAL = Path(__file__).parents[2] / "docs" / "instruments.md"
+
+
+def make(name, bus):
+    return driver_class(name)(bus.link, **OPTIONS.get(name, {}))
+
+
+def is_plain(kind):
+    if get_origin(kind) is list:
+        return is_plain(*get_args(kind))
+    return kind in (int, float, bool, str) or get_origin(kind) is Literal
 
 
 def options(name):
@@ -29,18 +61,18 @@ def options(name):
 @pytest.mark.parametrize("name", DRIVERS)
 def test_fills_its_role_and_is_made_and_released_without_traffic(name):
     bus = Bus()
-    driver = driver_class(name)(bus.link)
+    driver = make(name, bus)
     driver.release()
     assert isinstance(driver, ROLES[driver.role])
+    assert name in drivers_for(driver.role)
+    assert getattr(drivers, type(driver).__name__) is type(driver)
     assert bus.opened == 0
 
 
 @pytest.mark.parametrize("name", DRIVERS)
-def test_options_are_plain_keywords_with_defaults(name):
+def test_options_are_plain_keywords(name):
     assert all(
-        option.kind is option.KEYWORD_ONLY
-        and option.default is not option.empty
-        and (option.annotation in (int, float, bool) or get_origin(option.annotation) is Literal)
+        option.kind is option.KEYWORD_ONLY and is_plain(option.annotation)
         for option in options(name)
     )
 
@@ -77,22 +109,25 @@ def test_bad_option_is_named(name, bad):
         DRIVERS[name](Bus().link, **bad)
 
 
-@pytest.mark.parametrize("name", [name for name in DRIVERS if name != "focus_ituner"])
+@pytest.mark.parametrize("name", [name for name in ON_A_BUS if name != "focus_ituner"])
 def test_wrong_instrument_is_sent_nothing_more(name):
     bus = Bus()
-    driver = DRIVERS[name](bus.link)
-    with bus.expect(("*IDN?", "HEWLETT-PACKARD,34401A,2400,11-5-2")):
+    driver = make(name, bus)
+    *first, query = GREETINGS.get(name, ["*IDN?"])
+    with bus.expect(*first, (query, "HEWLETT-PACKARD,34401A,2400,11-5-2")):
         with pytest.raises(WrongInstrument, match="34401A"):
             driver.connect()
         driver.release()
 
 
-@pytest.mark.parametrize("name", DRIVERS)
+@pytest.mark.parametrize("name", ON_A_BUS)
 def test_silent_instrument_is_named(name):
     bus = Bus()
-    driver = DRIVERS[name](bus.link)
-    first = "CONFIG?" if name == "focus_ituner" else "*IDN?"
-    with bus.expect(first), pytest.raises(InstrumentTimeout, match=f"{driver.name} at GPIB0::7"):
+    driver = make(name, bus)
+    with (
+        bus.expect(*GREETINGS.get(name, ["*IDN?"])),
+        pytest.raises(InstrumentTimeout, match=f"{driver.name} at GPIB0::7"),
+    ):
         driver.connect()
 
 
