@@ -1,0 +1,119 @@
+"""A look at each instrument of a bench, which switches nothing on and moves nothing."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import cast
+
+from labctl import units
+from labctl.run.station import Station
+from labctl_drivers import Driver, InstrumentError, InstrumentTimeout, LinkError, WrongInstrument
+from labctl_drivers.roles import Instrument, Prober, Smu, Vna
+from labctl_drivers.transport import is_serial, is_socket
+
+
+@dataclass
+class Finding:
+    """Only a `fault` would stop a run. `notes` are things to know before one."""
+
+    role: str
+    identity: str | None = None
+    errors: list[str] = field(default_factory=list)
+    state: dict[str, str] = field(default_factory=dict)
+    unconfirmed: tuple[str, ...] = ()
+    notes: list[str] = field(default_factory=list)
+    fault: str | None = None
+    remedy: str | None = None
+
+
+def examine(station: Station) -> Iterator[Finding]:
+    """One finding at a time, since a dead instrument takes a while to give up on."""
+    for role, instrument in station.instruments.items():
+        driver = cast(Driver, instrument)
+        finding = Finding(role, unconfirmed=driver.unconfirmed)
+        try:
+            _examine(instrument, driver, finding)
+        except InstrumentError as error:
+            finding.fault = f"`{error.command}`: {error.cause}" if error.command else error.cause
+            finding.remedy = _remedy(error, answered=finding.identity is not None)
+        except Exception as error:  # a driver from another package may raise anything
+            finding.fault = f"the driver failed: {type(error).__name__}: {error}"
+            finding.remedy = "report this to the driver's author"
+        yield finding
+
+
+def _examine(instrument: Instrument, driver: Driver, finding: Finding) -> None:
+    # Connecting empties the queue. If this fails, connecting will tell why.
+    with suppress(InstrumentError):
+        finding.errors = instrument.errors()
+    if finding.errors:
+        finding.notes.append("the errors are from earlier use, and are now cleared")
+    finding.identity = instrument.connect()
+    if not driver.needs_address:
+        return  # the operator is not to be bothered
+    finding.state = driver.status()
+    if driver.role == "smu":
+        _read_smu(cast(Smu, instrument), finding)
+    elif driver.role == "vna":
+        _read_vna(cast(Vna, instrument), finding)
+    elif driver.role == "prober":
+        _read_chuck(cast(Prober, instrument), finding)
+    if driver.leaves_on:
+        finding.notes.append(driver.leaves_on)
+
+
+def _read_smu(smu: Smu, finding: Finding) -> None:
+    state = smu.state()
+    finding.state["output"] = "on" if state.on else "off"
+    finding.state["level"] = units.show(state.level, "V" if state.quantity == "voltage" else "A")
+    if state.on:
+        finding.notes.append("the output is on: do not move the probes. A run ramps it down first")
+
+
+def _read_vna(vna: Vna, finding: Finding) -> None:
+    if not finding.state:  # `status` is preferred, since `setup` may borrow settings
+        try:
+            setup = vna.setup()
+        finally:
+            vna.release()
+        start, stop = (units.show(float(f), "Hz") for f in setup.frequency[[0, -1]])
+        finding.state["stimulus"] = f"{start} to {stop}, {setup.frequency.size} points"
+        source = "" if vna.controls_source else ", by the bench file"
+        finding.state["power"] = f"{setup.power:g} dBm{source}"
+        finding.state["correction"] = setup.correction
+    if finding.state.get("correction", "on") != "on":
+        finding.notes.append("check that the VNA is calibrated at the probe tips for this stimulus")
+
+
+def _read_chuck(prober: Prober, finding: Finding) -> None:
+    try:
+        kelvin = prober.temperature()
+    except LinkError:
+        raise
+    except InstrumentError as error:  # not every station has a thermal chuck
+        finding.state["chuck temperature"] = f"unknown ({error.cause})"
+        finding.notes.append("a sequence that sets the temperature needs a working thermal chuck")
+    else:
+        finding.state["chuck temperature"] = f"{kelvin:.1f} K ({kelvin - 273.15:z.1f} C)"
+
+
+def _remedy(error: InstrumentError, answered: bool) -> str:
+    if isinstance(error, WrongInstrument):
+        return "correct this role's address, driver or options in the bench file"
+    if not isinstance(error, LinkError):
+        return "put this right at the instrument, or in this role's options in the bench file"
+    if answered:
+        stuck = "waiting for a trigger, or " if isinstance(error, InstrumentTimeout) else ""
+        return (
+            f"check that it is not {stuck}in use by another program. If this command is listed "
+            "as unconfirmed, your firmware may differ: report it"
+        )
+    if is_socket(error.address):
+        where = "its host and port, its network cable, and that no other program is connected"
+    elif is_serial(error.address):
+        where = "the port, the cable, and its baud rate and terminator"
+    elif error.address.upper().startswith("GPIB"):
+        where = "its GPIB address and cable, and that the VISA library supports the GPIB adapter"
+    else:
+        where = "its address and cable, and that its remote interface is enabled"
+    return f"check that it is switched on, {where}"
