@@ -111,6 +111,8 @@ class FocusITuner(Twin):
             raise ValueError("still moving")
         if any(steps > limit for steps, limit in zip(target, TRAVEL, strict=True)):
             raise ValueError("beyond the limit")
+        if self.station.tuner_stuck:
+            target = self._target
         self._origin, self._target = self._target, target
         carriage, *probes = (abs(b - a) for a, b in zip(self._origin, target, strict=True))
         self._start = self.now()

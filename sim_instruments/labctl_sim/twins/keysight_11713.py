@@ -1,9 +1,11 @@
-"""11713A, B and C switch drivers, working the input and output switches."""
+"""11713A, B and C switch drivers, working the input and output switches, a tuner, or both."""
 
 import re
 from functools import partial
+from typing import Any, ClassVar
 
 from labctl_sim import timing
+from labctl_sim.circuit.frontend import preset
 from labctl_sim.station import Station
 from labctl_sim.twins import scpi_values as v
 from labctl_sim.twins.base import CommandError, Wiring
@@ -13,7 +15,7 @@ from labctl_sim.twins.scpi import ScpiTwin
 class Keysight11713(ScpiTwin):
     """Open (state B) is the VNA's path, and closed (state A) the other, unless inverted."""
 
-    roles = ("switch",)
+    roles: ClassVar[tuple[str, ...]] = ("switch",)
 
     def __init__(self, station: Station, wiring: Wiring) -> None:
         super().__init__(station, wiring)
@@ -23,11 +25,21 @@ class Keysight11713(ScpiTwin):
         self.identity = f"Agilent Technologies,11713{self._model},SIMULATED,1.00"
         banks = (1, 2) if self._model == "C" else (1,)
         self._closed = {100 * bank + n: False for bank in banks for n in range(1, 11)}
-        self._input = int(str(self.options.get("input", 109)))
-        self._output = int(str(self.options.get("output", 110)))
-        for channel in (self._input, self._output):
+        self._switches: list[int] = []  # input and output
+        if "switch" in wiring:
+            defaults = {"input": 109, "output": 110}
+            self._switches = [int(str(self.options.get(*side))) for side in defaults.items()]
+        states: Any = wiring["tuner"].options.get("states", ()) if "tuner" in wiring else ()
+        self._tuner_states = [set(state) for state in states]
+        self._tuner_channels = {channel for state in self._tuner_states for channel in state}
+        for channel in (*self._switches, *self._tuner_channels):
             if channel not in self._closed:
                 raise ValueError(f"an 11713{self._model} has no channel {channel}")
+        if shared := self._tuner_channels.intersection(self._switches):
+            raise ValueError(f"the switch and the tuner both use channel {min(shared)}")
+        if self._tuner_states:
+            self._closed.update(dict.fromkeys(self._tuner_states[0], True))
+            station.tuner_position = lambda: preset(self._tuner_state())
 
         self.command("[ROUTe]:CLOSe", partial(self._switch, True))
         self.command("[ROUTe]:OPEN", partial(self._switch, False))
@@ -44,8 +56,7 @@ class Keysight11713(ScpiTwin):
             return
         # The A only listens, and acts on whatever letters and digits make sense to it.
         for state, digits in re.findall(r"([AB])(\d+)", line.upper()):
-            self._closed.update({100 + (int(digit) or 10): state == "A" for digit in digits})
-        self._route()
+            self._set([100 + (int(digit) or 10) for digit in digits], state == "A")
 
     def _channels(self, arguments: list[str]) -> list[int]:
         text = v.expect(arguments, 1)[0].replace(" ", "")
@@ -58,14 +69,25 @@ class Keysight11713(ScpiTwin):
         return channels
 
     def _switch(self, closed: bool, arguments: list[str]) -> None:
-        self._closed.update(dict.fromkeys(self._channels(arguments), closed))
+        self._set(self._channels(arguments), closed)
         self.done = self.now() + timing.SWITCH_SETTLE
+
+    def _set(self, channels: list[int], closed: bool) -> None:
+        stuck = self._tuner_channels if self.station.tuner_stuck else set()
+        self._closed.update({n: closed for n in channels if n not in stuck})
         self._route()
+
+    def _tuner_state(self) -> int:
+        """A combination that is not listed is one more reflection, unlike any that is."""
+        closed = {n for n in self._tuner_channels if self._closed[n]}
+        return [*self._tuner_states, closed].index(closed)
 
     def _states(self, closed: bool, arguments: list[str]) -> str:
         return ",".join(f"{self._closed[n] == closed:d}" for n in self._channels(arguments))
 
     def _route(self) -> None:
-        inverted = [bool(self.options.get(f"invert_{side}")) for side in ("input", "output")]
-        self.station.on_noise_source = self._closed[self._input] != inverted[0]
-        self.station.on_receiver = self._closed[self._output] != inverted[1]
+        if self._switches:
+            self.station.on_noise_source, self.station.on_receiver = (
+                self._closed[channel] != bool(self.options.get(f"invert_{side}"))
+                for side, channel in zip(("input", "output"), self._switches, strict=True)
+            )

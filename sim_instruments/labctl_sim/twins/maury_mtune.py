@@ -1,0 +1,110 @@
+"""MTune's TCP server with one tuner on its load port. The error texts are this twin's own."""
+
+import cmath
+import math
+import re
+from collections.abc import Callable
+
+import numpy as np
+from scipy.optimize import brentq
+
+from labctl_sim import timing
+from labctl_sim.circuit.frontend import HOME, LIGHT, STEP, TRAVEL, Position, slide_screw
+from labctl_sim.station import Station
+from labctl_sim.twins.base import Twin, Wiring
+from labctl_sim.twins.motors import Motors
+
+
+class MauryMTune(Twin):
+    """Handlers return their reply, if any, and raise ValueError to refuse."""
+
+    roles = ("tuner",)
+
+    def __init__(self, station: Station, wiring: Wiring) -> None:
+        super().__init__(station, wiring)
+        self._motors = Motors(station)
+        self._errors: list[str] = []
+        self._done: set[str] = set()  # the steps of the port's set-up
+        self._frequencies: list[float] = []
+        commands: dict[str, Callable[..., str | None]] = {
+            r"SYSTEM:TERMINAL OFF|PORT:SOURCE:CLEAR": lambda: None,
+            r"SYSTEM:ERROR:CLEAR": self._errors.clear,
+            r"SYSTEM:ERROR:COUNT\?": lambda: str(len(self._errors)),
+            r"SYSTEM:ERROR\?": lambda: self._errors.pop(0) if self._errors else "No error",
+            r"\*OPC\?": self._complete,
+            r"PORT:LOAD:CLEAR": self._done.clear,
+            r"PORT:LOAD:(ENABLED) TRUE": self._done.add,
+            r"PORT:LOAD:(TUNER:ADD)": self._done.add,
+            r"PORT:LOAD:TUNER1:(DRIVER|RESOURCE|CHAR:FILE) .+": self._describe,
+            r"PORT:LOAD:FREQUENCY:CLEAR": self._frequencies.clear,
+            r"PORT:LOAD:FREQUENCY:ADD (\S+)": lambda f: self._frequencies.append(float(f)),
+            r"PORT:LOAD:CONNECT": self._attach,
+            r"PORT:LOAD:INITIALIZE": self._initialize,
+            r"PORT:LOAD:TUNE (\S+) (\S+)": self._tune,
+            r"PORT:LOAD:TUNE:POS\?": lambda: ",".join(map(str, self._motors.position(self.now()))),
+        }
+        self._commands = [(re.compile(pattern), act) for pattern, act in commands.items()]
+
+    def connect(self) -> None:
+        self.clear()  # what was meant for an earlier connection is gone
+
+    def execute(self, line: str) -> None:
+        for pattern, act in self._commands:
+            if match := pattern.fullmatch(line.upper()):
+                try:
+                    reply = act(*match.groups())
+                except ValueError as error:
+                    self._errors.append(str(error))
+                else:
+                    if reply is not None:
+                        self.send(f"{reply}\n".encode("latin-1"))
+                return
+        if line:
+            self._errors.append("Unknown command")
+
+    def _need(self, *steps: str) -> None:
+        if missing := [step for step in steps if step not in self._done]:
+            raise ValueError(f"{missing[0]} must come first")
+
+    def _complete(self) -> str:
+        self.hold_until(self._motors.arrival)
+        return "1"
+
+    def _describe(self, step: str) -> None:
+        self._need("TUNER:ADD")
+        self._done.add(step)
+
+    def _attach(self) -> None:
+        self._need("ENABLED", "DRIVER", "RESOURCE")
+        self._done.add("CONNECT")
+
+    def _initialize(self) -> None:
+        self._need("CONNECT")
+        self._done.add("INITIALIZE")
+        self._motors.start(HOME, self.now(), self._motors.travel_time(HOME) + timing.TUNER_HOMING)
+
+    def _tune(self, magnitude: str, degrees: str) -> None:
+        self._need("INITIALIZE", "CHAR:FILE")
+        if not self._frequencies or not self._frequencies[0] > 0:
+            raise ValueError("No frequency is set")
+        target = _solve(self._frequencies[0], float(magnitude), math.radians(float(degrees)))
+        self._motors.start(target, self.now(), self._motors.travel_time(target))
+
+
+def _solve(frequency: float, magnitude: float, angle: float) -> Position:
+    """The position with this reflection, or the nearest that the travel allows."""
+
+    def probes(depth: float) -> Position:
+        return round(depth * TRAVEL[1]), round(depth * TRAVEL[2])
+
+    def reflection(depth: float) -> complex:
+        admittance = complex(slide_screw(np.array([frequency]), (0, *probes(depth)))[0])
+        return -admittance / (2 + admittance)
+
+    if magnitude == 0:
+        return HOME
+    if not 0 < magnitude < abs(reflection(1.0)):
+        raise ValueError("Gamma is out of the tuner's range")
+    depth = brentq(lambda d: abs(reflection(d)) - magnitude, 0.0, 1.0, xtol=1e-5)
+    turns = (cmath.phase(reflection(depth)) - angle) / math.tau % 1
+    return min(round(turns * LIGHT / (2 * frequency) / STEP), TRAVEL[0]), *probes(depth)
