@@ -1,9 +1,9 @@
 from contextlib import nullcontext
 
 import pytest
-from labctl.run.lock import bench_lock
 
 from labctl.cli import doctor
+from labctl.run.lock import bench_lock
 from labctl.run.simulation import DryRun, simulate
 from labctl.sequence.bench import load_bench
 from labctl.sequence.document import Document
