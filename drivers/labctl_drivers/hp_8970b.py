@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import cycle
 
@@ -17,6 +18,7 @@ from labctl_drivers.roles import PowerReading
 # An assumption, not a documented figure: the time of one of the readings that it smooths.
 ASSUMED_INTEGRATION = 0.064  # s
 BANDWIDTH = 4e6
+ROUNDING = (10**0.0001 - 1) / math.sqrt(12)  # relative, of a reading given to 0.001 dB
 
 # Every line ends in a trigger and is answered, so no serial poll is needed and no code can be
 # lost unnoticed. N5 is power with the source off.
@@ -107,7 +109,8 @@ class Hp8970B(Radiometer):
                     power[row, column] += 10 ** (db / 10) / readings
                     if _RANGE_CHANGED in errors:
                         flags.add("receiver_range_changed")
-        return self._reading(power, readings * 2**exponent * ASSUMED_INTEGRATION, flags)
+        reading = self._reading(power, readings * 2**exponent * ASSUMED_INTEGRATION, flags)
+        return replace(reading, scatter=math.hypot(reading.scatter, ROUNDING / math.sqrt(readings)))
 
     def _hold(self, mhz: int, state: str) -> None:
         """Range once on the strongest signal at hand, then freeze: ranging changes the gain."""

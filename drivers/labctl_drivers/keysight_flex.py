@@ -82,7 +82,7 @@ class KeysightFlex(SmuDriver):
     def measure(self) -> DcReading:
         reading = super().measure()
         if "X" in self._statuses:
-            return replace(reading, flags=(*reading.flags, "smu_oscillating"))
+            return replace(reading, flags=(*reading.flags, "not_settled"))
         return reading
 
     def _learn(self) -> _Forced | None:
