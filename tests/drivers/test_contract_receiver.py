@@ -74,10 +74,9 @@ def test_scatter_is_as_claimed_and_the_time_is_spent(model, seconds, bandwidth):
         assert rig.clock.now() - start > 40 * len(frequency) * seconds
     cold = np.array([reading.cold for reading in readings])
     scatter = np.sqrt(np.var(cold / cold.mean(axis=0), axis=0, ddof=1).mean())
-    # Four standard errors. The 8970B's last digit is coarser than its scatter after 200 s.
-    rounding = 10**0.0001 - 1 if model == "hp_8970b" and seconds > 100 else 0
-    assert scatter == pytest.approx(readings[0].scatter, rel=0.15, abs=rounding)
-    assert readings[0].scatter ** -2 >= 0.8 * bandwidth * seconds
+    assert scatter == pytest.approx(readings[0].scatter, rel=0.15)  # four standard errors
+    # The radiometer's limit is 1. A bandwidth of 0.8 for 1 MHz, or a last digit, adds a little.
+    assert readings[0].scatter * np.sqrt(bandwidth * seconds) < 1.25
 
 
 def test_it_can_be_tuned_again(rig):
