@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from collections.abc import Iterable
 
 _PREFIXES = {
     "a": -18,
@@ -121,6 +122,11 @@ def show(value: float, unit: str, digits: int = 4) -> str:
         power = 0
     prefix = next((p for p, n in _PREFIXES.items() if n == power), "")
     return f"{value / 10.0 ** _PREFIXES.get(prefix, 0):.{digits}g} {prefix}{unit}"
+
+
+def show_band(frequency: Iterable[float]) -> str:
+    values = list(frequency)
+    return f"{show(min(values), 'Hz')} to {show(max(values), 'Hz')}"
 
 
 def show_duration(seconds: float) -> str:

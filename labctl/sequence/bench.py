@@ -1,19 +1,18 @@
 """The bench file: which instrument fills each role, and what is known of the set-up."""
 
 import inspect
-from dataclasses import dataclass
-from typing import Annotated, Any, NamedTuple, get_type_hints
+from dataclasses import dataclass, field
+from typing import Any, get_type_hints
 
-import numpy as np
-from pydantic import ConfigDict, Field, PlainValidator, create_model
+from pydantic import create_model
 
 from labctl.errors import suggest
 from labctl.sequence import fields as f
+from labctl.sequence.bench_data import BenchData, load_data
+from labctl.sequence.bench_schema import BenchFile, Instrument
 from labctl.sequence.document import Below, Document
 from labctl.sequence.fields import Section
-from labctl.twoport.grid import covered
-from labctl.twoport.matrix import Real
-from labctl_drivers import DRIVERS, driver_class
+from labctl_drivers import broken_plugins, driver_class, drivers_for
 
 # Each role of a bench, with the kind of driver that can fill it.
 ROLES = {
@@ -23,74 +22,10 @@ ROLES = {
     "receiver": "receiver",
     "tuner": "tuner",
     "switch": "switch",
+    "prober": "prober",
 }
-
-
-class Curve(NamedTuple):
-    """Decibels against frequency, interpolated linearly. A single pair holds everywhere."""
-
-    pairs: tuple[tuple[float, float], ...]
-
-    def covers(self, frequency: Real) -> bool:
-        return len(self.pairs) == 1 or bool(covered(np.array(self.pairs)[:, 0], frequency).all())
-
-    def ratio(self, frequency: Real) -> Real:
-        table = np.array(self.pairs)
-        return 10 ** (np.interp(frequency, table[:, 0], table[:, 1]) / 10)
-
-
-def _curve(data: Any) -> Curve:
-    if not isinstance(data, dict):
-        return Curve(((0.0, f.scalar(data, ("dB",))[0]),))
-    pairs = {f.scalar(k, ("Hz",), k)[0]: f.scalar(v, ("dB",), k)[0] for k, v in data.items()}
-    if len(pairs) < max(2, len(data)):
-        raise ValueError("a table needs two or more frequencies, each given once")
-    return Curve(tuple(sorted(pairs.items())))
-
-
-def _loss(data: Any) -> Curve:
-    curve = _curve(data)
-    if min(db for _, db in curve.pairs) < 0:
-        raise ValueError("a loss is written as a positive number of dB")
-    return curve
-
-
-class Instrument(Section):
-    """Further keys are the driver's options."""
-
-    model_config = ConfigDict(extra="allow")
-
-    driver: str
-    address: str
-
-
-class Smu(Instrument):
-    resistance: f.Resistance = 0.0
-
-
-class NoiseSource(Section):
-    enr: Annotated[Curve, PlainValidator(_curve)]
-    path_loss: Annotated[Curve, PlainValidator(_loss)]
-
-
-class Simulation(Section):
-    imperfections: bool = True
-    vna_frequencies: f.Frequencies | None = None
-    elements: dict[str, float] = Field(default_factory=dict)
-
-
-class BenchFile(Section):
-    visa_library: str = ""
-    vna: Instrument | None = None
-    input_smu: Smu | None = None
-    output_smu: Smu | None = None
-    receiver: Instrument | None = None
-    tuner: Instrument | None = None
-    switch: Instrument | None = None
-    noise_source: NoiseSource | None = None
-    room_temperature: f.Temperature | None = None
-    chuck_temperature: f.Temperature | None = None
-    simulation: Simulation = Simulation()
+# Drivers that may speak to one instrument.
+_COMPANIONS = ({"keysight_pna", "keysight_pnax_noise"}, {"keysight_11713", "switched_tuner"})
 
 
 @dataclass(frozen=True)
@@ -99,7 +34,7 @@ class Binding:
 
     driver: str
     address: str
-    options: dict[str, Any]
+    options: dict[str, Any] = field(default_factory=dict)
     resistance: float = 0.0
 
 
@@ -108,6 +43,7 @@ class Bench:
     document: Document
     file: BenchFile
     roles: dict[str, Binding]
+    data: BenchData
 
 
 def load_bench(document: Document) -> Bench:
@@ -121,38 +57,47 @@ def load_bench(document: Document) -> Bench:
             roles[role] = _bind(document, role, entry, roles)
         except Below as error:
             raise document.error((role, *error.path), str(error)) from None
-    return Bench(document, file, roles)
+    roles.setdefault("prober", Binding("operator_prober", ""))
+    return Bench(document, file, roles, load_data(document, file))
 
 
 def _bind(document: Document, role: str, entry: Instrument, others: dict[str, Binding]) -> Binding:
-    from pyvisa import rname
-
-    able = [name for name in DRIVERS if driver_class(name).role == ROLES[role]]
+    able = drivers_for(ROLES[role])
     if entry.driver not in able:
-        raise Below(
-            f"'{entry.driver}' is no driver for this role; {suggest(entry.driver, able)}", "driver"
-        )
+        cause = f"'{entry.driver}' is no driver for this role; {suggest(entry.driver, able)}"
+        raise Below(broken_plugins().get(entry.driver, cause), "driver")
     try:
-        address = rname.to_canonical_name(entry.address)
-    except ValueError:
-        raise Below(
-            f"'{entry.address}' is not a VISA address such as GPIB0::16::INSTR", "address"
-        ) from None
-
-    given = entry.model_extra or {}
-    model = options_model(driver_class(entry.driver))
+        driver = driver_class(entry.driver)
+    except ValueError as error:
+        raise Below(str(error), "driver") from None
+    given, model = entry.model_extra or {}, options_model(driver)
     f.check_keys(given, [*model.model_fields, *type(entry).model_fields])
     options = document.validate(model, (role,), given).model_dump()
+    address = _address(entry.address) if driver.needs_address else ""
     binding = Binding(entry.driver, address, options, getattr(entry, "resistance", 0.0))
     if binding.resistance and options.get("remote_sense"):
         raise Below("remote sense already removes the drop; give one or the other", "resistance")
     for other, taken in others.items():
-        channels = options.get("channel"), taken.options.get("channel")
-        if taken.address == address and (
-            channels[0] == channels[1] or taken.driver != entry.driver
+        channels = taken.driver == entry.driver and options.get("channel") != taken.options.get(
+            "channel"
+        )
+        if (
+            address
+            and taken.address == address
+            and not (channels or {taken.driver, entry.driver} in _COMPANIONS)
         ):
             raise Below(f"'{other}' already uses this address and channel", "address")
     return binding
+
+
+def _address(text: str) -> str:
+    from pyvisa import rname
+
+    try:
+        return rname.to_canonical_name(text)
+    except ValueError:
+        cause = f"'{text}' is not a VISA address such as GPIB0::16::INSTR"
+        raise Below(cause if text else "this key is required", "address") from None
 
 
 def options_model(driver: type) -> type[Section]:

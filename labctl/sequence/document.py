@@ -44,8 +44,9 @@ class _Loader(yaml.SafeLoader):
 
 
 class Document:
-    def __init__(self, text: str, name: str) -> None:
-        self.text, self.name = text, name
+    def __init__(self, text: str, name: str, folder: Path = Path()) -> None:
+        """Names of other files in it are relative to `folder`."""
+        self.text, self.name, self.folder = text, name, folder.absolute()
         self._lines: dict[KeyPath, int] = {}
         if len(text) > MAX_CHARACTERS:
             raise InputError(f"longer than {MAX_CHARACTERS:,} characters", file=name)
@@ -66,7 +67,7 @@ class Document:
 
     @classmethod
     def read(cls, path: str | Path) -> "Document":
-        return cls(read_text(path), str(path))
+        return cls(read_text(path), str(path), Path(path).parent)
 
     def error(self, path: Sequence[str | int], cause: str) -> InputError:
         known = tuple(path)

@@ -8,10 +8,12 @@ import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, model_validator
 
 from labctl import units
+from labctl.deembed import METHODS
 from labctl.errors import suggest
 from labctl.sequence.document import Below
 
 MAX_POINTS = 1_000_000
+DUMMIES = tuple(dict.fromkeys(name for needs in METHODS.values() for name in needs))
 
 
 class Section(BaseModel):
@@ -73,6 +75,20 @@ def quantity(
     return BeforeValidator(convert)
 
 
+def _difference(text: Any, unit: str, *path: str) -> float:
+    """Unlike a temperature, a difference of two has no offset and may be negative."""
+    if unit != "K" or not isinstance(text, str):
+        return scalar(text, (unit,), *path)[0]
+    size = scalar(text.lstrip("-−"), ("K",), *path)[0]
+    size = round(size - units.ZERO_CELSIUS, 9) if text.endswith("C") else size
+    return -size if text[0] in "-−" else size
+
+
+def temperature_difference(text: Any) -> float:
+    return abs(_difference(text, "K"))
+
+
+Percent = Annotated[float, quantity("%", "positive")]
 Voltage = Annotated[float, quantity("V")]
 VoltageStep = Annotated[float, quantity("V", "positive")]
 Current = Annotated[float, quantity("A", "positive")]
@@ -131,9 +147,7 @@ def _range(data: dict[str, Any], kinds: tuple[str, ...]) -> Series:
     if "step" in data:
         if spacing == "log":
             raise Below("a logarithmic range takes 'points', not 'step'", "step")
-        step, _ = scalar(data["step"], (unit,), "step")
-        if data["step"].strip().endswith("C"):  # a difference of temperatures has no offset
-            step -= units.ZERO_CELSIUS
+        step = _difference(data["step"], unit, "step")
         if step == 0 or (stop - start) * step < 0:
             fault = "is zero" if step == 0 else "has the wrong sign"
             raise Below(f"the step {fault} for going from {data['from']} to {data['to']}", "step")

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from labctl import units
+from labctl.noise.tuner_table import TunerTable
 from labctl.sequence.bench import Bench
 from labctl.sequence.plan import Plan
 from labctl_drivers import Link, SystemClock, driver_class
@@ -14,7 +15,8 @@ def roles_used(plan: Plan, bench: Bench) -> list[str]:
     """The SMUs always, since they must be off when probes move; the RF path whenever S is read."""
     wanted = ["input_smu", "output_smu"]
     wanted += ["vna", "switch", "tuner"] if plan.uses_vna else []
-    wanted += ["receiver"] if plan.uses_noise else []
+    wanted += ["receiver"] if plan.uses_receiver else []
+    wanted += ["prober"] if plan.sequence.wafer or plan.sequence.chuck else []
     return [role for role in wanted if role in bench.roles]
 
 
@@ -22,34 +24,45 @@ def check_bench(plan: Plan, bench: Bench) -> None:
     needs = dict.fromkeys(("input_smu", "output_smu") if plan.sweeps else (), "bias")
     if plan.uses_vna:
         needs["vna"] = "S-parameters"
-    if plan.uses_noise:
-        keys = (
-            "receiver",
-            "tuner",
-            "switch",
-            "noise_source",
-            "room_temperature",
-            "chuck_temperature",
-        )
-        needs |= dict.fromkeys(keys, "noise")
+    if plan.uses_tuner:
+        needs |= dict.fromkeys(("tuner", "switch"), "noise")
+    if plan.uses_receiver:
+        needs |= dict.fromkeys(("receiver", "noise_source", "room_temperature"), "noise")
+        needs |= {} if plan.sequence.chuck else {"chuck_temperature": "noise"}
     for key, purpose in needs.items():
         if getattr(bench.file, key) is None:
-            raise bench.document.error(
-                (key,), f"missing, but {plan.document.name} needs it for {purpose}"
-            )
-
+            cause = f"missing, but {plan.document.name} needs it for {purpose}"
+            raise bench.document.error((key,), cause)
     drivers = {role: _unconnected(bench, role) for role in bench.roles}
-    noise, source = plan.sequence.noise, bench.file.noise_source
-    if not (plan.uses_noise and noise and source):
-        return
-    low, high = drivers["receiver"].frequency_range
-    if noise.frequencies[0] < low or noise.frequencies[-1] > high:
-        band = f"{units.show(low, 'Hz')} to {units.show(high, 'Hz')}"
-        raise plan.document.error(("noise", "frequencies"), f"outside the receiver's band, {band}")
+    relays = (
+        {bench.roles["switch"].options.get(side) for side in ("input", "output")}
+        if "switch" in drivers
+        else set()
+    )
+    shared = (
+        "tuner" in drivers
+        and relays
+        and bench.roles["tuner"].address == bench.roles["switch"].address
+    )
+    if shared and relays & set(drivers["tuner"].channels):
+        raise bench.document.error(("tuner", "states"), "a state uses a channel of the switch")
+    if plan.uses_receiver:
+        _check_noise_band(plan, bench, drivers["receiver"].frequency_range)
+
+
+def _check_noise_band(plan: Plan, bench: Bench, receiver: tuple[float, float]) -> None:
+    assert plan.sequence.noise is not None
+    frequency = np.array(plan.sequence.noise.frequencies)
+    if frequency[0] < receiver[0] or frequency[-1] > receiver[1]:
+        cause = f"outside the receiver's band, {units.show_band(receiver)}"
+        raise plan.document.error(("noise", "frequencies"), cause)
+    if bench.data.path_loss is None and not isinstance(bench.data.tuner, TunerTable):
+        cause = "required, unless tuner_calibration gives the tuner's own S-parameters"
+        raise bench.document.error(("noise_source", "path_loss"), cause)
     for key in ("enr", "path_loss"):
-        if not getattr(source, key).covers(np.array(noise.frequencies)):
-            band = " to ".join(units.show(noise.frequencies[i], "Hz") for i in (0, -1))
-            cause = f"the table does not cover the noise frequencies, {band}"
+        curve = getattr(bench.data, key)
+        if curve and not curve.covers(frequency):
+            cause = f"the table does not cover the noise frequencies, {units.show_band(frequency)}"
             raise bench.document.error(("noise_source", key), cause)
 
 
@@ -58,8 +71,7 @@ def _unconnected(bench: Bench, role: str) -> Any:
     binding = bench.roles[role]
     no_visa: Any = None
     try:
-        return driver_class(binding.driver)(
-            Link(no_visa, binding.address, SystemClock()), **binding.options
-        )
+        link = Link(no_visa, binding.address, SystemClock())
+        return driver_class(binding.driver)(link, **binding.options)
     except ValueError as error:
         raise bench.document.error((role,), str(error)) from None

@@ -1,42 +1,28 @@
 """The plan: a sequence as plain data, which can be listed, checked and timed before it runs."""
 
-import itertools
-import math
 from dataclasses import dataclass
+from functools import cached_property
 
 from labctl import deembed, units
-from labctl.errors import InputError, suggest
+from labctl.errors import InputError
 from labctl.extract.settings import Settings, parse_known
 from labctl.sequence import schema
-from labctl.sequence.document import Document, KeyPath
-from labctl.sequence.fields import MAX_POINTS, Series
+from labctl.sequence.actions import (
+    Action,
+    Calibrate,
+    Dummy,
+    Levels,
+    Place,
+    SetChuck,
+    Sweep,
+    Verify,
+    Visit,
+)
+from labctl.sequence.document import Below, Document
+from labctl.sequence.fields import MAX_POINTS
+from labctl.sequence.levels import make_levels
 from labctl.terminals import TERMINALS, Terminal
-
-
-@dataclass(frozen=True)
-class Calibrate:
-    pass
-
-
-@dataclass(frozen=True)
-class Dummy:
-    name: str
-
-
-@dataclass(frozen=True)
-class Sweep:
-    first_point: int
-    units: tuple[str, ...]  # "V" or "A", for the input and output terminals
-    levels: tuple[tuple[float, ...], ...]  # (point, terminal)
-    measure: frozenset[str]
-    settle: float
-
-    @property
-    def points(self) -> range:
-        return range(self.first_point, self.first_point + len(self.levels))
-
-
-Action = Calibrate | Dummy | Sweep
+from labctl_drivers.roles import Site
 
 
 @dataclass(frozen=True)
@@ -51,20 +37,33 @@ class Plan:
         return TERMINALS[self.sequence.device.kind]
 
     @property
+    def order(self) -> list[Terminal]:
+        """As they come up. They go down in reverse."""
+        names = self.sequence.bias.order or [terminal.name for terminal in self.terminals]
+        return sorted(self.terminals, key=lambda terminal: names.index(terminal.name))
+
+    @cached_property
     def sweeps(self) -> list[Sweep]:
         return [action for action in self.actions if isinstance(action, Sweep)]
 
     @property
     def points(self) -> int:
-        return sum(len(sweep.levels) for sweep in self.sweeps)
+        return self.sweeps[-1].points.stop if self.sweeps else 0
 
     @property
-    def uses_noise(self) -> bool:
+    def uses_tuner(self) -> bool:
         return any(isinstance(action, Calibrate) for action in self.actions)
 
     @property
+    def uses_receiver(self) -> bool:
+        return any(isinstance(a, Calibrate) and a.what == "noise" for a in self.actions)
+
+    @property
     def uses_vna(self) -> bool:
-        return any(not isinstance(a, Sweep) or "s" in a.measure for a in self.actions)
+        rf = (Calibrate, Verify, Dummy)
+        return any(isinstance(a, rf) for a in self.actions) or any(
+            "s" in s.measure for s in self.sweeps
+        )
 
     def limits(self, terminal: Terminal) -> schema.TerminalLimits:
         return getattr(self.sequence.limits, terminal.name)
@@ -72,139 +71,158 @@ class Plan:
 
 def make_plan(document: Document) -> Plan:
     sequence = document.validate(schema.Sequence)
-    _check_limits_given(document, sequence)
-    actions: list[Action] = []
-    points = 0
-    for i, step in enumerate(sequence.steps):
-        if isinstance(step, schema.CalibrateStep):
-            if sequence.noise is None:
-                raise document.error(("steps", i), "this needs a 'noise' section with frequencies")
-            actions.append(Calibrate())
-        elif isinstance(step, schema.DummiesStep):
-            actions += [Dummy(name) for name in step.dummies]
-        else:
-            if "noise" in step.measure and Calibrate() not in actions:
-                cause = "noise needs a '- calibrate: noise' step before this one"
-                raise document.error(("steps", i, "measure"), cause)
-            sweep = _sweep(document, sequence, step, ("steps", i, "sweep"), points)
-            actions.append(sweep)
-            points = sweep.points.stop
-    _check_rf(document, sequence)
-    return Plan(document, sequence, tuple(actions), _settings(document, sequence, actions))
+    try:
+        _check_terminals(sequence)
+        _check_rf(sequence)
+        _check_order_of_steps(sequence)
+        return Plan(document, sequence, _Expansion(sequence).actions(), _settings(sequence))
+    except Below as error:
+        raise document.error(error.path, str(error)) from None
 
 
-def _check_limits_given(document: Document, sequence: schema.Sequence) -> None:
-    for kind, terminals in TERMINALS.items():
-        for name in (terminal.name for terminal in terminals):
-            given = getattr(sequence.limits, name) is not None
-            if given != (kind == sequence.device.kind):
-                foreign = f"a device of kind {sequence.device.kind} has no {name}"
-                cause = foreign if given else "limits are required for each terminal"
-                raise document.error(("limits", name), cause)
+class _Expansion:
+    """Repeats the steps at each temperature and, on a wafer, for each device of each die."""
+
+    def __init__(self, sequence: schema.Sequence) -> None:
+        self._sequence, self._wafer = sequence, sequence.wafer
+        self._actions: list[Action] = []
+        self._points = 0
+        self._levels: dict[tuple[int, str], Levels] = {}
+        self._dummies: dict[str, Place] = {}  # the latest of each name
+
+    def actions(self) -> tuple[Action, ...]:
+        chuck, wafer = self._sequence.chuck, self._wafer
+        visits = (
+            [(die, name) for die in wafer.dies for name in wafer.devices]
+            if wafer
+            else [((0, 0), "")]
+        )
+        for temperature in chuck.temperatures if chuck else (None,):
+            self._actions += [SetChuck(temperature)] if temperature else []
+            self._dummies.clear()
+            for i, (die, name) in enumerate(visits):
+                self._visit(die, name, first=i == 0)
+        return tuple(self._actions)
+
+    def _visit(self, die: tuple[int, int], name: str, first: bool) -> None:
+        device = self._wafer.devices[name] if self._wafer else None
+        conditions = self._sequence.device.dimensions()
+        place = Place("device")
+        if device:
+            conditions |= device.dimensions()
+            conditions |= {"die_column": die[0], "die_row": die[1], "subsite": device.subsite}
+            place = Place("device", Site(*die, device.subsite, f"{name} on die {die}"))
+        visit = Visit(place, conditions)
+        for i, step in enumerate(self._sequence.steps):
+            if isinstance(step, schema.SweepStep):
+                self._sweep(i, step, name, visit)
+            elif isinstance(step, schema.DummiesStep):
+                for dummy in step.dummies:
+                    subsite = device.dummies.get(dummy) if device else None
+                    place = self._place(dummy, die, subsite, "devices", name, "dummies", dummy)
+                    # Devices of one die that share a dummy share its measurement.
+                    if not device or self._dummies.get(dummy) != place:
+                        self._actions.append(Dummy(place))
+                    self._dummies[dummy] = place
+            elif first:
+                structure = step.verify if isinstance(step, schema.VerifyStep) else "thru"
+                place = self._place(
+                    structure, die, getattr(self._wafer, structure, None), structure
+                )
+                self._actions.append(
+                    Verify(place)
+                    if isinstance(step, schema.VerifyStep)
+                    else Calibrate(step.calibrate, place)
+                )
+
+    def _place(self, structure: str, die: tuple[int, int], subsite: int | None, *key: str) -> Place:
+        if not self._wafer:
+            return Place(structure)
+        if subsite is None:
+            raise Below(f"the steps need the sub-site of the {structure}", "wafer", *key)
+        return Place(structure, Site(*die, subsite, f"{structure} on die {die}"))
+
+    def _sweep(self, i: int, step: schema.SweepStep, name: str, visit: Visit) -> None:
+        sequence = self._sequence
+        if (i, name) not in self._levels:
+            limits = {
+                t.name: getattr(sequence.limits, t.name) for t in TERMINALS[sequence.device.kind]
+            }
+            try:
+                self._levels[i, name] = make_levels(step.sweep, limits, visit.conditions)
+            except Below as error:
+                raise Below(str(error), "steps", i, "sweep", *error.path) from None
+        settle = sequence.bias.settle if step.settle is None else step.settle
+        sweep = Sweep(visit, self._points, self._levels[i, name], step.measured, settle)
+        self._actions.append(sweep)
+        self._points = sweep.points.stop
+        if self._points > MAX_POINTS:
+            raise Below(f"the plan has more than {MAX_POINTS:,} points", "steps", i, "sweep")
 
 
-def _check_rf(document: Document, sequence: schema.Sequence) -> None:
+def _check_terminals(sequence: schema.Sequence) -> None:
+    own = [terminal.name for terminal in TERMINALS[sequence.device.kind]]
+    for name in (terminal.name for terminals in TERMINALS.values() for terminal in terminals):
+        given = getattr(sequence.limits, name) is not None
+        if given != (name in own):
+            foreign = f"a device of kind {sequence.device.kind} has no {name}"
+            raise Below(
+                foreign if given else "limits are required for each terminal", "limits", name
+            )
+    if sequence.bias.order and sorted(sequence.bias.order) != sorted(own):
+        raise Below(
+            f"expected {' and '.join(own)}, in the order in which they come up", "bias", "order"
+        )
+
+
+def _check_rf(sequence: schema.Sequence) -> None:
     power, limit = sequence.s.power, sequence.limits.vna_power
     if power is not None and power > limit:
-        cause = f"{power:g} dBm is past the limit of {limit:g} dBm (limits.vna_power)"
-        raise document.error(("s", "power"), cause)
+        raise Below(
+            f"{power:g} dBm is past the limit of {limit:g} dBm (limits.vna_power)", "s", "power"
+        )
     band, spot = sequence.s.frequencies, sequence.extract.spot_frequency
     for path, wanted in (
         (("noise", "frequencies"), sequence.noise.frequencies if sequence.noise else ()),
         (("extract", "spot_frequency"), (spot,) if spot else ()),
     ):
         if band and wanted and (wanted[0] < band[0] or wanted[-1] > band[-1]):
-            span = f"{units.show(band[0], 'Hz')} to {units.show(band[-1], 'Hz')}"
-            raise document.error(path, f"outside the S-parameters' band, {span}")
+            raise Below(f"outside the S-parameters' band, {units.show_band(band)}", *path)
 
 
-def _sweep(
-    document: Document, sequence: schema.Sequence, step: schema.SweepStep, path: KeyPath, first: int
-) -> Sweep:
-    names = [terminal.name for terminal in TERMINALS[sequence.device.kind]]
-    for name in step.sweep:
-        if name not in names:
-            raise document.error((*path, name), f"unknown terminal; {suggest(name, names)}")
-    for name in names:
-        if name not in step.sweep:
-            raise document.error((*path, name), "each terminal needs a level")
-    axes = {name: s for name, s in step.sweep.items() if isinstance(s, Series)}
-    count = math.prod(len(axis.values) for axis in axes.values())
-    if first + count > MAX_POINTS:
-        raise document.error(
-            path, f"this makes {first + count:,} points; the most is {MAX_POINTS:,}"
-        )
-
-    # The terminal written first is the outer loop.
-    grid = zip(*itertools.product(*(axis.values for axis in axes.values())), strict=True)
-    columns = {name: Series(v, axes[name].unit) for name, v in zip(axes, grid, strict=True)}
-    for name, source in step.sweep.items():
-        if isinstance(source, schema.Follow):
-            if source.leader not in axes:
-                cause = "must name the other terminal, which needs levels of its own"
-                raise document.error((*path, name, "follow"), cause)
-            leader = columns[source.leader]
-            if source.unit not in (None, leader.unit):
-                cause = f"has the wrong unit: the {source.leader} is swept in {leader.unit}"
-                raise document.error((*path, name, "offset"), cause)
-            values = (float(f"{source.ratio * v + source.offset:.13g}") for v in leader.values)
-            columns[name] = Series(tuple(values), leader.unit)
-    for name in names:
-        cause = _past_limit(columns[name], getattr(sequence.limits, name), first)
-        if cause:
-            raise document.error((*path, name), f"{cause} (limits.{name})")
-
-    measure = {"dc", *step.measure} | ({"s"} if "noise" in step.measure else set())
-    return Sweep(
-        first,
-        tuple(columns[name].unit for name in names),
-        tuple(zip(*(columns[name].values for name in names), strict=True)),
-        frozenset(measure),
-        sequence.bias.settle if step.settle is None else step.settle,
-    )
+def _check_order_of_steps(sequence: schema.Sequence) -> None:
+    calibrated = False
+    for i, step in enumerate(sequence.steps):
+        if isinstance(step, schema.CalibrateStep):
+            if sequence.noise is None:
+                raise Below("this needs a 'noise' section with frequencies", "steps", i)
+            calibrated |= step.calibrate == "noise"
+        elif not calibrated and (
+            isinstance(step, schema.VerifyStep) or "noise" in getattr(step, "measure", ())
+        ):
+            key = "verify" if isinstance(step, schema.VerifyStep) else "measure"
+            raise Below("this needs a '- calibrate: noise' step before it", "steps", i, key)
 
 
-def _past_limit(levels: Series, limits: schema.TerminalLimits, first: int) -> str:
-    low, high = limits.voltage if levels.unit == "V" else (-limits.current, limits.current)
-    for point, level in enumerate(levels.values, first):
-        if not low <= level <= high:
-            asked, limit = (
-                units.show(x, levels.unit, 6) for x in (level, low if level < low else high)
-            )
-            return f"point {point} asks for {asked}, past the limit of {limit}"
-    if levels.unit == "A" and compliance("A", levels.values, limits) == 0:
-        return "a forced current of this sign needs a voltage that the limit of 0 V forbids"
-    return ""
-
-
-def compliance(unit: str, levels: tuple[float, ...], limits: schema.TerminalLimits) -> float:
-    """The SMU's limit on the quantity that it does not force."""
-    if unit == "V":
-        return limits.current
-    # An SMU's limit is symmetric, so take the tighter of the sides that the currents drive to.
-    low, high = limits.voltage
-    sides = [high] * (max(levels) > 0) + [-low] * (min(levels) < 0)
-    return min(sides, default=max(high, -low))
-
-
-def _settings(document: Document, sequence: schema.Sequence, actions: list[Action]) -> Settings:
+def _settings(sequence: schema.Sequence) -> Settings:
     extract, kind = sequence.extract, sequence.device.kind
-    dummies = [action.name for action in actions if isinstance(action, Dummy)]
+    steps = sequence.steps
+    dummies = [getattr(step, "dummies", []) for step in steps]
     try:
-        method = extract.deembed or deembed.default_method(dummies)
+        method = extract.deembed or deembed.default_method(
+            [name for names in dummies for name in names]
+        )
     except InputError as error:
-        raise document.error(("steps",), error.cause) from None
-    first = next(
-        (i for i, a in enumerate(actions) if isinstance(a, Sweep) and "s" in a.measure), None
-    )
+        raise Below(error.cause, "steps") from None
+    first = next((i for i, step in enumerate(steps) if "s" in getattr(step, "measured", ())), None)
     for name in deembed.METHODS[method] if first is not None else ():
-        if Dummy(name) not in actions[:first]:
+        if not any(name in names for names in dummies[:first]):
             cause = f"{method} needs the {name} in a 'dummies' step before the first sweep of S"
-            raise document.error(("extract", "deembed") if extract.deembed else ("steps",), cause)
+            raise Below(cause, *(("extract", "deembed") if extract.deembed else ("steps",)))
     known = {}
     for name, text in extract.known.items():
         try:
             known[name] = parse_known(kind, name, text, bare=False)
         except ValueError as error:
-            raise document.error(("extract", "known", name), str(error)) from None
+            raise Below(str(error), "extract", "known", name) from None
     return Settings(kind, method, known, extract.spot_frequency)

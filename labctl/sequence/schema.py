@@ -9,17 +9,13 @@ from labctl.errors import suggest
 from labctl.sequence import fields as f
 from labctl.sequence.document import Below
 from labctl.sequence.fields import Section
+from labctl.sequence.wafer import Chuck, Geometry, Wafer
 from labctl.terminals import TERMINALS
 
-DUMMIES = tuple(dict.fromkeys(name for needs in METHODS.values() for name in needs))
 
-
-class Device(Section):
+class Device(Geometry):
     kind: Annotated[str, f.one_of(*TERMINALS)]
     name: str = ""
-    length: f.Length | None = None
-    finger_width: f.Length | None = None
-    fingers: int | None = Field(None, ge=1)
 
 
 class TerminalLimits(Section):
@@ -54,6 +50,18 @@ class Bias(Section):
     ramp_step: f.VoltageStep = 0.1
     ramp_delay: f.Duration = 0.01
     settle: f.Duration = 0.1
+    steady: f.Percent = 0.2
+    steady_timeout: f.Duration = 10.0
+    order: list[str] | None = None
+    on_compliance: Annotated[str, f.one_of("flag", "skip_sweep", "skip_device", "stop")] = "flag"
+
+
+class Checks(Section):
+    contact: Annotated[str, f.one_of("flag", "skip_device", "stop", "off")] = "flag"
+    contact_current: f.Current = 1e-6
+    reference_every: int = Field(10, ge=0)
+    drift: f.Percent = 2.0
+    compression: bool = True
 
 
 class SParameters(Section):
@@ -88,7 +96,35 @@ class Follow(NamedTuple):
     unit: str | None
 
 
-def _source(data: Any) -> f.Series | Follow:
+class Target(NamedTuple):
+    """Output currents or densities, to be reached by searching the input's level."""
+
+    currents: f.Series
+    within: f.Series | None
+
+
+Source = f.Series | Follow | Target
+
+
+def _target(data: dict[str, Any]) -> Target:
+    f.check_keys(data, ["target", "within"])
+    if "target" not in data:
+        raise Below("this key is required", "target")
+    parts = {}
+    for key, kinds in (("target", ("A", "A/m", "A/m2")), ("within", ("V", "A"))):
+        try:
+            parts[key] = f.series(data[key], kinds) if key in data else None
+        except ValueError as error:
+            raise Below(str(error), key, *getattr(error, "path", ())) from None
+    if parts["within"] and len(parts["within"].values) != 2:
+        raise Below("expected the two ends of the search, such as [0 V, 1.8 V]", "within")
+    assert parts["target"] is not None
+    return Target(parts["target"], parts["within"])
+
+
+def _source(data: Any) -> Source:
+    if isinstance(data, dict) and data.keys() & {"target", "within"}:
+        return _target(data)
     if not (isinstance(data, dict) and data.keys() & {"follow", "ratio", "offset"}):
         return f.series(data, ("V", "A"))
     f.check_keys(data, ["follow", "ratio", "offset"])
@@ -103,22 +139,31 @@ def _source(data: Any) -> f.Series | Follow:
 
 
 class CalibrateStep(Section):
-    calibrate: Annotated[str, f.one_of("noise")]
+    calibrate: Annotated[str, f.one_of("noise", "tuner")]
+
+
+class VerifyStep(Section):
+    verify: Annotated[str, f.one_of("thru", "attenuator")]
 
 
 class DummiesStep(Section):
-    dummies: Annotated[list[Annotated[str, f.one_of(*DUMMIES)]], f.as_list, Field(min_length=1)]
+    dummies: Annotated[list[Annotated[str, f.one_of(*f.DUMMIES)]], f.as_list, Field(min_length=1)]
 
 
 class SweepStep(Section):
-    sweep: dict[str, Annotated[f.Series | Follow, PlainValidator(_source)]]
+    sweep: dict[str, Annotated[Source, PlainValidator(_source)]]
     measure: Annotated[
         list[Annotated[str, f.one_of("dc", "s", "noise")]], f.as_list, Field(min_length=1)
     ]
     settle: f.Duration | None = None
 
+    @property
+    def measured(self) -> frozenset[str]:
+        """The limits need DC, and noise needs S."""
+        return frozenset({"dc", *self.measure} | ({"s"} if "noise" in self.measure else set()))
 
-_STEPS = ("calibrate", "dummies", "sweep")
+
+_STEPS = ("calibrate", "verify", "dummies", "sweep")
 
 
 def _step_kind(data: Any) -> str:
@@ -127,6 +172,7 @@ def _step_kind(data: Any) -> str:
 
 Step = Annotated[
     Annotated[CalibrateStep, Tag("<calibrate>")]
+    | Annotated[VerifyStep, Tag("<verify>")]
     | Annotated[DummiesStep, Tag("<dummies>")]
     | Annotated[SweepStep, Tag("<sweep>")],
     Discriminator(lambda data: f"<{_step_kind(data)}>"),
@@ -145,6 +191,9 @@ class Sequence(Section):
     bias: Bias = Bias()
     s: SParameters = SParameters.model_validate({})
     noise: Noise | None = None
+    checks: Checks = Checks.model_validate({})
+    wafer: Wafer | None = None
+    chuck: Chuck | None = None
     steps: list[Step] = Field(min_length=1)
     extract: Extract = Extract()
 

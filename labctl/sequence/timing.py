@@ -1,14 +1,19 @@
 """How long a plan should take on a typical bench. A run corrects this by its own pace."""
 
-from labctl.sequence.plan import Action, Calibrate, Dummy, Plan
+from labctl.sequence.actions import Action, Calibrate, Dummy, SetChuck, Sweep, Verify
+from labctl.sequence.plan import Plan
 
 # The calibration measures this many tuner states for each that is used, and chooses among them.
 CANDIDATES_PER_STATE = 3
 # Its readings enter every result, so it integrates this many times longer than a point.
 CALIBRATION_INTEGRATION = 4
+# It is then verified at this many states that it did not use.
+VERIFICATION_STATES = 4
 
-LANDING = 30.0
-DC_READING = 0.3
+LANDING = 20.0
+CHUCK_RAMP = 600.0
+DC_READING = 0.6
+SEARCH = 2.0
 VNA_POINTS = 80  # assumed where the sequence leaves the frequencies to the VNA
 VNA_PER_POINT = 2.5e-3
 VNA_OVERHEAD = 0.2
@@ -24,28 +29,43 @@ def duration(plan: Plan, action: Action) -> float:
         points = len(s.frequencies) if s.frequencies else VNA_POINTS
         return VNA_OVERHEAD + averages * points * VNA_PER_POINT
 
-    def powers(factor: float) -> float:
+    def state(factor: float) -> float:
         assert noise is not None
         per_frequency = 2 * factor * noise.integration + RECEIVER_RETUNE  # hot and cold
-        return noise.states * (TUNER_MOVE + len(noise.frequencies) * per_frequency)
+        return TUNER_MOVE + len(noise.frequencies) * per_frequency
 
+    if isinstance(action, SetChuck):
+        return CHUCK_RAMP + (plan.sequence.chuck.soak if plan.sequence.chuck else 0)
     if isinstance(action, Dummy):
         return LANDING + vna(s.calibration_averages)
+    if isinstance(action, Verify):
+        return LANDING + vna(s.calibration_averages) + VERIFICATION_STATES * state(1)
     if isinstance(action, Calibrate):
         assert noise is not None
-        per_candidate = TUNER_MOVE + 2 * vna(s.calibration_averages)
-        candidates = CANDIDATES_PER_STATE * noise.states
-        return LANDING + candidates * per_candidate + powers(CALIBRATION_INTEGRATION)
-    seconds = action.settle + DC_READING
+        seconds = LANDING
+        if (
+            action is next(a for a in plan.actions if isinstance(a, Calibrate))
+            or action.what == "tuner"
+        ):
+            per_candidate = TUNER_MOVE + 2 * vna(s.calibration_averages)
+            seconds += CANDIDATES_PER_STATE * noise.states * per_candidate
+        if action.what == "noise":
+            seconds += noise.states * state(CALIBRATION_INTEGRATION) + VERIFICATION_STATES * state(
+                1
+            )
+        return seconds
+    seconds = 2 * action.settle + DC_READING + (SEARCH if action.levels.search else 0)
     if "s" in action.measure:
-        seconds += vna(s.averages)
-    if "noise" in action.measure:
-        seconds += TUNER_MOVE + powers(1)
+        seconds += vna(s.averages) * (2 if plan.sequence.checks.compression else 1)
+    if noise and "noise" in action.measure:
+        seconds += TUNER_MOVE + noise.states * state(1)
     return seconds
 
 
 def total(plan: Plan) -> float:
-    return sum(duration(plan, a) * len(getattr(a, "levels", [None])) for a in plan.actions)
+    return sum(
+        duration(plan, a) * (len(a.points) if isinstance(a, Sweep) else 1) for a in plan.actions
+    )
 
 
 class Pace:

@@ -1,17 +1,22 @@
 import pytest
 
-from labctl.sequence.plan import Calibrate, Dummy, compliance
+from labctl.sequence.actions import Calibrate, Dummy, Place
+from labctl.sequence.levels import compliance
 from runs import DEMO, changed, dc_sequence, plan_of
 
 
 def levels(sweep):
-    return plan_of(dc_sequence(sweep)).sweeps[0].levels
+    return plan_of(dc_sequence(sweep)).sweeps[0].levels.rows
 
 
 def test_the_demo_plan():
     plan = plan_of(DEMO)
-    assert plan.actions[:3] == (Calibrate(), Dummy("open"), Dummy("short"))
-    assert [gate for gate, _ in plan.sweeps[0].levels] == [n / 10 for n in range(6, 19)]
+    assert plan.actions[:3] == (
+        Calibrate("noise", Place("thru")),
+        Dummy(Place("open")),
+        Dummy(Place("short")),
+    )
+    assert [gate for gate, _ in plan.sweeps[0].levels.rows] == [n / 10 for n in range(6, 19)]
 
 
 def test_the_terminal_written_first_is_the_outer_loop():
@@ -37,8 +42,8 @@ def test_a_range_never_passes_its_end():
 def test_a_logarithmic_forced_current():
     drain = {"from": "10 uA", "to": "10 mA", "points": 4, "spacing": "log"}
     sweep = plan_of(dc_sequence({"gate": "1 V", "drain": drain})).sweeps[0]
-    assert sweep.units == ("V", "A")
-    assert [d for _, d in sweep.levels] == [1e-5, 1e-4, 1e-3, 1e-2]
+    assert sweep.levels.units == ("V", "A")
+    assert [d for _, d in sweep.levels.rows] == [1e-5, 1e-4, 1e-3, 1e-2]
 
 
 def test_a_list_may_hold_ranges():

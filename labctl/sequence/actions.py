@@ -1,0 +1,79 @@
+"""What a plan is made of."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from labctl_drivers.roles import Site
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where the probes land. With no site, the operator finds the structure."""
+
+    structure: str
+    site: Site | None = None
+
+    def __str__(self) -> str:
+        return self.site.name if self.site else self.structure
+
+
+@dataclass(frozen=True, eq=False)
+class Visit:
+    """One device at one temperature."""
+
+    place: Place
+    conditions: Mapping[str, float]  # its die and geometry, recorded with each point
+
+
+@dataclass(frozen=True)
+class SetChuck:
+    temperature: float
+
+
+@dataclass(frozen=True)
+class Calibrate:
+    what: str  # "noise" or "tuner"
+    place: Place
+
+
+@dataclass(frozen=True)
+class Verify:
+    place: Place
+
+
+@dataclass(frozen=True)
+class Dummy:
+    place: Place
+
+
+@dataclass(frozen=True)
+class Levels:
+    """Of the input and output terminals, at each point of a sweep."""
+
+    units: tuple[str, ...]  # "V" or "A": what is forced
+    rows: tuple[tuple[float, ...], ...]
+    # If given, the input is searched from the first level towards the second, and each row
+    # starts with the output current to reach.
+    search: tuple[float, float] | None = None
+
+    def reached(self, terminal: int) -> tuple[float, ...]:
+        """Every level that a terminal may be given, or at least the extremes."""
+        return (
+            self.search if self.search and terminal == 0 else tuple(r[terminal] for r in self.rows)
+        )
+
+
+@dataclass(frozen=True)
+class Sweep:
+    visit: Visit
+    first_point: int
+    levels: Levels
+    measure: frozenset[str]
+    settle: float
+
+    @property
+    def points(self) -> range:
+        return range(self.first_point, self.first_point + len(self.levels.rows))
+
+
+Action = SetChuck | Calibrate | Verify | Dummy | Sweep

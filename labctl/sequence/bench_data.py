@@ -1,0 +1,108 @@
+"""What a bench file states or names in other files: ENR, losses, tuner and VNA calibrations."""
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from labctl.deembed.vna import STANDARDS
+from labctl.errors import AnalysisError, InputError
+from labctl.formats import read_measurements
+from labctl.formats.enr import read_enr
+from labctl.formats.tuners import read_tuner
+from labctl.noise.tuner_table import TunerTable, path_gain
+from labctl.records import SourceStates
+from labctl.sequence.bench_schema import BenchFile, Curve
+from labctl.sequence.document import Document
+from labctl.store import codec
+from labctl.store.reader import is_run_file, open_source
+from labctl.twoport.grid import covered
+from labctl.twoport.network import TwoPort
+from labctl.twoport.parameters import db
+
+
+@dataclass
+class BenchData:
+    enr: Curve | None = None
+    path_loss: Curve | None = None
+    tuner: TunerTable | SourceStates | None = None
+    before: list[TwoPort] = field(default_factory=list)
+    after: list[TwoPort] = field(default_factory=list)
+    standards: dict[str, TwoPort] = field(default_factory=dict)
+
+
+def load_data(document: Document, file: BenchFile) -> BenchData:
+    data, folder = BenchData(), document.folder
+
+    @contextlib.contextmanager
+    def under(*key: str) -> Iterator[None]:
+        try:
+            yield
+        except (InputError, AnalysisError) as error:
+            raise document.error(key, str(error)) from None
+
+    if source := file.noise_source:
+        with under("noise_source", "enr"):
+            data.enr = source.enr if isinstance(source.enr, Curve) else _enr(folder, source.enr)
+        with under("noise_source", "path_loss"):
+            loss = source.path_loss
+            data.path_loss = _path_loss(folder, loss) if isinstance(loss, list) else loss
+    if tuner := file.tuner_calibration:
+        with under("tuner_calibration"):
+            path = folder / tuner.file
+            data.tuner = (
+                _saved_states(path)
+                if is_run_file(path)
+                else read_tuner(path, device_port=tuner.device_port)
+            )
+            data.before = [_network(folder / name) for name in tuner.before]
+            data.after = [_network(folder / name) for name in tuner.after]
+            if isinstance(data.tuner, SourceStates) and (data.before or data.after):
+                raise InputError(
+                    "a run file's states include the whole path; drop before and after"
+                )
+    if (correction := file.vna_correction) and correction.standards:
+        with under("vna_correction", "standards"):
+            needs = STANDARDS[correction.method]
+            if set(correction.standards) != set(needs):
+                raise InputError(f"{correction.method} needs a file for each of {', '.join(needs)}")
+            data.standards = {name: _network(folder / correction.standards[name]) for name in needs}
+    return data
+
+
+def _network(path: Path) -> TwoPort:
+    networks = [m.network for m in read_measurements(path).measurements if m.network]
+    if len(networks) != 1:
+        raise InputError(f"expected one set of S-parameters, not {len(networks)}", file=path)
+    return networks[0]
+
+
+def _enr(folder: Path, names: list[str]) -> Curve:
+    if len(names) > 1:
+        raise InputError("expected one .enr file")
+    table = read_enr(folder / names[0])
+    return Curve(tuple(zip(table.frequency.tolist(), table.enr_db.tolist(), strict=True)))
+
+
+def _path_loss(folder: Path, names: list[str]) -> Curve:
+    parts = [_network(folder / name) for name in names]
+    frequency = np.unique(np.concatenate([part.frequency for part in parts]))
+    frequency = frequency[
+        np.all([covered(p.frequency, frequency) for p in parts], axis=0) & (frequency > 0)
+    ]
+    if not len(frequency):
+        raise InputError("the files have no frequencies in common")
+    loss = -db(path_gain(parts, frequency))
+    if not np.all(loss > -0.1):
+        raise InputError("the path has gain; its parts must be passive")
+    return Curve(tuple(zip(frequency.tolist(), loss.tolist(), strict=True)))
+
+
+def _saved_states(path: Path) -> SourceStates:
+    with contextlib.closing(open_source(path)) as source:
+        for kind in ("tuners", "calibrations"):
+            if keys := source.keys(kind):
+                return codec.decode_states(source.get(kind, keys[-1]))
+    raise InputError("this run holds no tuner characterisation", file=path)

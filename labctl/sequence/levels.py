@@ -1,0 +1,114 @@
+"""A sweep's bias levels, each checked against the limits."""
+
+import itertools
+import math
+from collections.abc import Mapping
+
+from labctl import units
+from labctl.errors import suggest
+from labctl.sequence.actions import Levels
+from labctl.sequence.document import Below
+from labctl.sequence.fields import MAX_POINTS, Series
+from labctl.sequence.schema import Follow, Source, Target, TerminalLimits
+
+
+def make_levels(
+    sweep: Mapping[str, Source], limits: Mapping[str, TerminalLimits], geometry: Mapping[str, float]
+) -> Levels:
+    """`limits` names the input terminal first. Raises `Below` with the key at fault."""
+    names = list(limits)
+    for name in sweep:
+        if name not in names:
+            raise Below(f"unknown terminal; {suggest(name, names)}", name)
+    for name in names:
+        if name not in sweep:
+            raise Below("each terminal needs a level", name)
+    if isinstance(sweep[names[1]], Target):
+        raise Below(f"only the {names[0]} can be searched", names[1], "target")
+
+    axes = {name: s for name, s in sweep.items() if not isinstance(s, Follow)}
+    values = [
+        _currents(s.currents, geometry, name) if isinstance(s, Target) else s
+        for name, s in axes.items()
+    ]
+    count = math.prod(len(axis.values) for axis in values)
+    if count > MAX_POINTS:
+        raise Below(f"this makes {count:,} points; the most is {MAX_POINTS:,}")
+    # The terminal written first is the outer loop.
+    grid = zip(*itertools.product(*(axis.values for axis in values)), strict=True)
+    columns = {name: Series(v, axis.unit) for name, v, axis in zip(axes, grid, values, strict=True)}
+    for name, source in sweep.items():
+        if isinstance(source, Follow):
+            if not isinstance(sweep.get(source.leader), Series):
+                raise Below(
+                    "must name the other terminal, which needs levels of its own", name, "follow"
+                )
+            columns[name] = _follow(source, columns[source.leader], name)
+
+    rows = tuple(zip(*(columns[name].values for name in names), strict=True))
+    target, search = sweep[names[0]], None
+    if isinstance(target, Target):
+        if columns[names[1]].unit != "V":
+            raise Below(f"a target current needs a voltage on the {names[1]}", names[0], "target")
+        _check(columns[names[0]], limits[names[1]], names[1], names[0], "target")
+        columns[names[0]] = target.within or Series((0.0, limits[names[0]].voltage[1]), "V")
+        search = (columns[names[0]].values[0], columns[names[0]].values[1])
+        if search[0] == search[1]:
+            raise Below(
+                "give the range to search, from its off end to its on end", names[0], "within"
+            )
+    for name in names:
+        _check(columns[name], limits[name], name, name)
+        if columns[name].unit == "A" and compliance("A", columns[name].values, limits[name]) == 0:
+            raise Below(
+                "a forced current of this sign needs a voltage that the limit of 0 V forbids", name
+            )
+    return Levels(tuple(columns[name].unit for name in names), rows, search)
+
+
+def compliance(unit: str, levels: tuple[float, ...], limits: TerminalLimits) -> float:
+    """The SMU's limit on the quantity that it does not force."""
+    if unit == "V":
+        return limits.current
+    # An SMU's limit is symmetric, so take the tighter of the sides that the currents drive to.
+    low, high = limits.voltage
+    sides = [high] * (max(levels) > 0) + [-low] * (min(levels) < 0)
+    return min(sides, default=max(high, -low))
+
+
+def _follow(source: Follow, leader: Series, name: str) -> Series:
+    if source.unit not in (None, leader.unit):
+        raise Below(
+            f"has the wrong unit: the {source.leader} is swept in {leader.unit}", name, "offset"
+        )
+    return Series(
+        tuple(float(f"{source.ratio * v + source.offset:.13g}") for v in leader.values), leader.unit
+    )
+
+
+def _currents(asked: Series, geometry: Mapping[str, float], name: str) -> Series:
+    """Densities refer to the total width, or to the total area."""
+    needs = {
+        "A": [],
+        "A/m": ["finger_width", "fingers"],
+        "A/m2": ["length", "finger_width", "fingers"],
+    }[asked.unit]
+    if missing := [key for key in needs if key not in geometry]:
+        raise Below(f"a current density needs the device's {' and '.join(missing)}", name, "target")
+    if 0 in asked.values:
+        raise Below("a target current cannot be zero", name, "target")
+    size = math.prod(geometry[key] for key in needs)
+    return Series(tuple(float(f"{v * size:.13g}") for v in asked.values), "A")
+
+
+def _check(levels: Series, limits: TerminalLimits, terminal: str, *key: str) -> None:
+    low, high = limits.voltage if levels.unit == "V" else (-limits.current, limits.current)
+    for point, level in enumerate(levels.values):
+        if not low <= level <= high:
+            asked, limit = (
+                units.show(x, levels.unit, 6) for x in (level, low if level < low else high)
+            )
+            raise Below(
+                f"point {point} asks for {asked}, past the limit of {limit} (limits.{terminal})",
+                *key,
+            )
