@@ -12,7 +12,16 @@ from labctl.store.layout import SUMMARY, Record, Table, first_row, row
 from labctl.twoport.network import TwoPort
 
 # The columns of a raw point's summary that are not its bias.
-CONTEXT = ("action", "time", "elapsed", "source", "vna_power", "temperature", "flags")
+CONTEXT = (
+    "action",
+    "calibration",
+    "time",
+    "elapsed",
+    "source",
+    "vna_power",
+    "temperature",
+    "flags",
+)
 
 
 def join_flags(flags: Iterable[str]) -> str:
@@ -95,21 +104,10 @@ def encode_dummy(name: str, network: TwoPort, **context: Any) -> Record:
     )
 
 
-def encode_calibration(calibration: NoiseCalibration, **context: Any) -> Record:
-    states = calibration.states
+def encode_states(states: SourceStates, **context: Any) -> Record:
     count, width = states.reflection.shape
-    temperatures = {
-        "room_temperature": calibration.room_temperature,
-        "chuck_temperature": calibration.chuck_temperature,
-    }
     return {
-        SUMMARY: row(context | temperatures),
-        "path": {
-            "frequency": states.frequency,
-            "enr": calibration.enr,
-            "input_gain": calibration.input_gain,
-            "receiver_reflection": calibration.receiver_reflection,
-        },
+        SUMMARY: row(context),
         "positions": {"state": np.arange(count), "position": states.position},
         "states": {
             "state": np.repeat(np.arange(count), width),
@@ -117,21 +115,38 @@ def encode_calibration(calibration: NoiseCalibration, **context: Any) -> Record:
             "s": states.s.reshape(-1, 2, 2),
             "reflection": states.reflection.ravel(),
         },
+    }
+
+
+def decode_states(record: Record) -> SourceStates:
+    position, table = record["positions"]["position"], record["states"]
+    count = len(position)
+    return SourceStates(
+        table["frequency"].reshape(count, -1)[0],
+        position,
+        table["s"].reshape(count, -1, 2, 2),
+        table["reflection"].reshape(count, -1),
+    )
+
+
+def encode_calibration(calibration: NoiseCalibration, **context: Any) -> Record:
+    context["room_temperature"] = calibration.room_temperature
+    context["chuck_temperature"] = calibration.chuck_temperature
+    return encode_states(calibration.states, **context) | {
+        "path": {
+            "frequency": calibration.states.frequency,
+            "enr": calibration.enr,
+            "input_gain": calibration.input_gain,
+            "receiver_reflection": calibration.receiver_reflection,
+        },
         "powers": _encode_readings(calibration.readings),
     }
 
 
 def decode_calibration(record: Record) -> NoiseCalibration:
     summary, path = first_row(record[SUMMARY]), record["path"]
-    width = len(path["frequency"])
-    states = SourceStates(
-        path["frequency"],
-        record["positions"]["position"],
-        record["states"]["s"].reshape(-1, width, 2, 2),
-        record["states"]["reflection"].reshape(-1, width),
-    )
     return NoiseCalibration(
-        states,
+        decode_states(record),
         path["receiver_reflection"],
         _decode_readings(record["powers"]),
         path["enr"],

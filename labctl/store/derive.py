@@ -1,5 +1,6 @@
 """Deriving a run's results from what its store holds, one point at a time."""
 
+import bisect
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -26,15 +27,35 @@ def action_of(source: Source, kind: str, key: int) -> int:
     return int(source.get(kind, key)[SUMMARY]["action"][0])
 
 
-def dummies_before(source: Source, action: int) -> dict[str, TwoPort]:
-    """The latest dummy of each name that was measured before an action."""
-    dummies = {}
-    for key in source.keys("dummies"):
-        record = source.get("dummies", key)
-        summary, network = first_row(record[SUMMARY]), codec.decode_network(record)
-        if summary["action"] < action and network:
-            dummies[summary["name"]] = network
-    return dummies
+class Dummies:
+    """The dummies of a run, by the action that measured them."""
+
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        self._known: dict[int, tuple[int, str]] = {}
+
+    def before(self, action: float) -> dict[str, TwoPort]:
+        """The latest of each name."""
+        for key in self._source.keys("dummies")[len(self._known) :]:
+            summary = first_row(self._source.get("dummies", key)[SUMMARY])
+            self._known[key] = summary["action"], summary["name"]
+        latest = {name: key for key, (measured, name) in self._known.items() if measured < action}
+        networks = {
+            n: codec.decode_network(self._source.get("dummies", k)) for n, k in latest.items()
+        }
+        return {name: network for name, network in networks.items() if network}
+
+
+def with_drift(
+    source: Source, references: list[int], point: int, result: PointResult
+) -> PointResult:
+    """Adds what the next repeat of the sweep's reference point found. `references` are its keys."""
+    following = bisect.bisect_left(references, point)
+    if following < len(references):
+        summary = first_row(source.get("references", references[following])[SUMMARY])
+        if summary["flags"] and summary["action"] == action_of(source, "raw", point):
+            result.flags = pipeline.merge(result.flags, codec.split_flags(summary["flags"]))
+    return result
 
 
 class Derivation:
@@ -44,40 +65,38 @@ class Derivation:
         self._source, self.settings = source, stored_settings(source)
         self._action: int | None = None
         self._fixture: deembed.Fixture | None = None
-        self._receiver: Receiver | None = None
+        self._dummies = Dummies(source)
+        self._receivers: dict[int, Receiver] = {}
         self._start: dict[str, float] | None = None
 
     def point(self, point: int) -> PointResult:
         record = self._source.get("raw", point)
         measurement, action = codec.decode_measurement(record), int(record[SUMMARY]["action"][0])
         if action != self._action:
-            self._action, self._fixture, self._receiver, self._start = action, None, None, None
-        bare = PointResult(dict(measurement.bias), measurement.flags)
+            self._action, self._fixture, self._start = action, None, None
+        bare = pipeline.unanalysed(measurement, self.settings)
         if measurement.network is None:
             return bare
         with pipeline.flagging_failure(bare):
             if self._fixture is None:
-                dummies = dummies_before(self._source, action)
-                self._fixture = deembed.prepare(self.settings.method, dummies)
+                self._fixture = deembed.prepare(self.settings.method, self._dummies.before(action))
         if self._fixture is None:
             return bare
+        receiver = None
         with pipeline.flagging_failure(bare):
-            if measurement.readings is not None and self._receiver is None:
-                self._receiver = self._calibration(action)
-        result = pipeline.analyse(
-            measurement, self._fixture, self._receiver, self.settings, self._start
-        )
-        result.flags, result.error = (
-            pipeline.merge(result.flags, bare.flags),
-            bare.error or result.error,
-        )
+            if measurement.readings is not None:
+                receiver = self._receiver(int(record[SUMMARY]["calibration"][0]))
+        result = pipeline.analyse(measurement, self._fixture, receiver, self.settings, self._start)
+        result.flags = pipeline.merge(result.flags, bare.flags)
+        result.error = bare.error or result.error
         self._start = result.elements or self._start
         return result
 
-    def _calibration(self, action: int) -> Receiver:
-        keys = self._source.keys("calibrations")
-        latest = max(k for k in keys if action_of(self._source, "calibrations", k) < action)
-        return calibrate(codec.decode_calibration(self._source.get("calibrations", latest)))
+    def _receiver(self, key: int) -> Receiver:
+        if key not in self._receivers:
+            raw = codec.decode_calibration(self._source.get("calibrations", key))
+            self._receivers[key] = calibrate(raw)
+        return self._receivers[key]
 
 
 class ResultWriter:
@@ -102,11 +121,16 @@ class ResultWriter:
             shared = pipeline.share([self._stored(p) for p in _spread(points)], settings)
         if failure.error:
             self._writer.event("warning", f"no elements could be shared: {failure.error}")
+        source = self._writer.source
+        references = source.keys("references")
         for point in points:
             if cancelled():
-                break
+                return {}
             result = pipeline.refine(self._stored(point), shared, settings)
+            result = with_drift(source, references, point, result)
             self._writer.put("results", point, codec.encode_result(result))
+        if points:
+            self._writer.update(points_refined=points[-1] + 1)
         return shared
 
     def _stored(self, point: int) -> PointResult:

@@ -76,6 +76,9 @@ class Journal:
         with self._mutex:
             return sorted(self._offsets[kind])
 
+    def count(self, kind: str) -> int:
+        return len(self._offsets[kind])
+
     def has(self, kind: str, key: int) -> bool:
         return key in self._offsets[kind]
 

@@ -23,12 +23,19 @@ KEY_COLUMNS = {
     "results": "point",
     "calibrations": "calibration",
     "dummies": "dummy",
+    "tuners": "tuner",
+    "standards": "standard",
+    "verifications": "verification",
+    "references": "after_point",
     "events": "event",
 }
 
 _COLUMNS_BY_UNIT = {
     "1": "point calibration dummy event action state reading position s s_model reflection "
-    "receiver_reflection enr input_gain scatter gamma_opt_mag c_real c_imag fit_error",
+    "receiver_reflection enr input_gain scatter gamma_opt_mag c_real c_imag fit_error "
+    "tuner standard verification after_point baseline change departure "
+    "die_column die_row subsite fingers",
+    "m": "length finger_width",
     "text": "name flags error kind message source",
     "Hz": "frequency ft fmax spot_frequency",
     "s": "time elapsed",
@@ -48,9 +55,16 @@ _UNITS |= mosfet.ELEMENTS
 def unit_of(column: str) -> str:
     if column in _UNITS:
         return _UNITS[column]
-    if re.fullmatch(r"[vi][a-z]{1,3}\d?(_set)?", column):  # vgs, ic, and other tools' vb, isub
+    if re.fullmatch(
+        r"[vi][a-z]{1,3}\d?(_set|_target)?", column
+    ):  # vgs, ic, and other tools' vb, isub
         return "V" if column[0] == "v" else "A"
     return "unknown"
+
+
+def last(source: "Source", kind: str) -> Record | None:
+    keys = source.keys(kind)
+    return source.get(kind, keys[-1]) if keys else None
 
 
 def row(values: Mapping[str, Any]) -> Table:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from labctl.errors import InputError
 from labctl.extract.pipeline import PointResult, merge
 from labctl.store import codec
-from labctl.store.derive import Derivation
+from labctl.store.derive import Derivation, with_drift
 from labctl.store.hdf5 import Hdf5Reader, check_format, stored_id
 from labctl.store.journal import Journal, journal_path
 from labctl.store.layout import SUMMARY, Source, first_row
@@ -137,7 +137,7 @@ def results(run: Run) -> Iterator[tuple[int, PointResult]]:
 def _result(source: Source, point: int, derivation: Derivation) -> PointResult:
     if source.has("results", point):
         return codec.decode_result(source.get("results", point))
-    return derivation.point(point)
+    return with_drift(source, source.keys("references"), point, derivation.point(point))
 
 
 def point_row(point: int, result: PointResult) -> dict[str, Any]:

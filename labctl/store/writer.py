@@ -11,19 +11,26 @@ from pathlib import Path
 from typing import Any
 
 from labctl.errors import InputError
-from labctl.store.hdf5 import Hdf5Writer
+from labctl.store.hdf5 import Hdf5Reader, Hdf5Writer, stored_id
 from labctl.store.journal import Journal, journal_path
-from labctl.store.layout import FORMAT, FORMAT_VERSION, SUMMARY, Record, row
+from labctl.store.layout import FORMAT, FORMAT_VERSION, KEY_COLUMNS, SUMMARY, Record, row
 
 
 def check_output(path: Path, force: bool) -> None:
     if path.is_dir():
         raise InputError("this is a folder; name the file to write", file=path)
-    if not force and (path.exists() or journal_path(path).exists()):
+    if not force and (path.exists() or _holds_a_run(journal_path(path))):
         raise InputError("the output file exists; use --force to overwrite it", file=path)
     folder = next(parent for parent in path.absolute().parents if parent.exists())
     if not (folder.is_dir() and os.access(folder, os.W_OK)):
         raise InputError(f"cannot write in {folder}", file=path)
+
+
+def _holds_a_run(path: Path) -> bool:
+    if not path.exists():
+        return False
+    with contextlib.closing(Journal(path)) as journal:
+        return "run_id" in journal.meta
 
 
 class RunWriter:
@@ -32,13 +39,26 @@ class RunWriter:
     If `durable`, a record is on the disk by the time that `put` returns.
     """
 
-    def __init__(self, path: Path, meta: dict[str, Any], durable: bool = True) -> None:
+    def __init__(self, path: Path, meta: dict[str, Any] | None, durable: bool = True) -> None:
+        """Start a new run with `meta`, or with None go on with the run that is there."""
         path.parent.mkdir(parents=True, exist_ok=True)
         self.path, self._durable = path, durable
         self._mutex = threading.RLock()
         self._provisional: dict[tuple[str, int], None] = {}
         self.source = Journal(journal_path(path), write=True)
-        self.source.clear()
+        try:
+            if meta is None:
+                self._recover()
+            else:
+                self._begin(meta)
+            self.source.sync()
+            _sync_folder(path.parent)
+            self._rebuild()
+        except BaseException:
+            self.source.close()
+            raise
+
+    def _begin(self, meta: dict[str, Any]) -> None:
         identity = {
             "format": FORMAT,
             "format_version": FORMAT_VERSION,
@@ -47,13 +67,39 @@ class RunWriter:
             "started": datetime.now().astimezone().isoformat(timespec="seconds"),
             "status": "running",
         }
+        self.source.clear()
         self.source.update(identity | meta)
+
+    def _recover(self) -> None:
+        """Make the journal hold the whole run, if it does not already."""
+        own = self.source.meta.get("run_id")
+        if not own or stored_id(self.path) not in (own, None):
+            self.source.clear()
+            with contextlib.closing(Hdf5Reader(self.path)) as closed:
+                for kind in KEY_COLUMNS:
+                    for key in closed.keys(kind):
+                        self.source.put(kind, key, closed.get(kind, key))
+                # Last, since a journal counts only once it has the run's id.
+                self.source.sync()
+                self.source.update(closed.meta)
+        self.source.update({"status": "running"})
+
+    def _rebuild(self) -> None:
+        """A new HDF5 file with what the journal holds. Unrefined results will be put again."""
         # A new inode, so that anyone who still reads the old file keeps a whole one.
-        path.unlink(missing_ok=True)
-        self._hdf5 = Hdf5Writer(path, self.source.meta["run_id"])
-        self._hdf5.update(self.source.meta)
-        self._commit()
-        _sync_folder(path.parent)
+        self.path.unlink(missing_ok=True)
+        self._hdf5 = Hdf5Writer(self.path, self.source.meta["run_id"])
+        try:
+            self._hdf5.update(self.source.meta)
+            for kind in KEY_COLUMNS:
+                for key in self.source.keys(kind):
+                    if kind != "results" or key < self.source.meta.get("points_refined", 0):
+                        self._hdf5.put(kind, key, self.source.get(kind, key))
+            self._hdf5.flush()
+        except BaseException:
+            self._hdf5.close()
+            raise
+        _sync_folder(self.path.parent)
 
     def put(self, kind: str, key: int, record: Record, final: bool = True) -> None:
         """A record that is not final may be put again. It reaches HDF5 once final, or at close."""
@@ -73,10 +119,15 @@ class RunWriter:
             self._hdf5.update(meta)
             self._commit()
 
-    def event(self, kind: str, message: str) -> None:
+    def add(self, kind: str, record: Record) -> int:
+        """Put a record under the next free key, and return that."""
         with self._mutex:
-            summary = row({"time": time.time(), "kind": kind, "message": message})
-            self.put("events", len(self.source.keys("events")), {SUMMARY: summary})
+            key = self.source.count(kind)
+            self.put(kind, key, record)
+            return key
+
+    def event(self, kind: str, message: str) -> None:
+        self.add("events", {SUMMARY: row({"time": time.time(), "kind": kind, "message": message})})
 
     def close(self, status: str) -> None:
         """Finish the HDF5 file and remove the journal. After an OSError the journal stays."""
