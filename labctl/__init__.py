@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 from labctl.errors import InputError, LabctlError, RunError
 
 if TYPE_CHECKING:
-    from labctl.api import deembed_network, extract_files, open_run, run_sequence
+    from labctl.api import deembed_network, extract_files, open_run, resume_run, run_sequence
     from labctl.store.reader import Run
 
 __all__ = [
@@ -16,6 +16,7 @@ __all__ = [
     "deembed_network",
     "extract_files",
     "open_run",
+    "resume_run",
     "run_sequence",
 ]
 

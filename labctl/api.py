@@ -62,15 +62,31 @@ def run_sequence(
 
     `on_result` is called from another thread with each point's row of points.csv.
     """
-    from labctl.run.engine import execute
+    from labctl.run.engine import Options, execute
     from labctl.run.simulation import DryRun
     from labctl.sequence.document import Document
     from labctl.sequence.plan import make_plan
 
     plan = make_plan(Document.read(Path(sequence)))
     dry = DryRun(seed, time_scale) if sim else None
-    execute(plan, choose_bench(bench, sim), Path(out), _Callback(on_result), dry, force)
+    execute(plan, choose_bench(bench, sim), Path(out), _Callback(on_result), Options(dry, force))
     return Run(out)
+
+
+def resume_run(
+    path: AnyPath,
+    *,
+    bench: AnyPath | None = None,
+    recalibrate: bool = False,
+    on_result: ResultCallback | None = None,
+) -> Run:
+    """Go on with a run that was cut short, as `labctl resume` does, and open the run file."""
+    from labctl.run.engine import execute
+    from labctl.run.resume import prepare
+
+    if job := prepare(Path(path), Path(bench) if bench else None, recalibrate):
+        execute(job.plan, job.bench, Path(path), _Callback(on_result), job.options)
+    return Run(path)
 
 
 def open_run(path: AnyPath) -> Run:

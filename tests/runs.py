@@ -3,15 +3,18 @@
 import contextlib
 import csv
 import io
+import os
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import yaml
 
+from labctl import open_run
 from labctl.cli import main
-from labctl.run.engine import execute
+from labctl.run.engine import Options, execute
 from labctl.run.observer import Observer
+from labctl.run.resume import prepare
 from labctl.run.simulation import DryRun, simulate
 from labctl.sequence.bench import load_bench
 from labctl.sequence.document import Document
@@ -21,6 +24,8 @@ from support import ROOT
 DEMO = (ROOT / "sequences" / "mosfet_noise.yaml").read_text()
 BENCH = (ROOT / "sequences" / "bench.yaml").read_text()
 EXACT = {"simulation": {"imperfections": False}}
+# The campaigns of kills, faults and signals run in full only on request.
+THOROUGH = bool(os.environ.get("LABCTL_THOROUGH"))
 
 
 class Outcome(NamedTuple):
@@ -58,6 +63,14 @@ def noise_sequence(gate=("1 V", "1.2 V"), **keys):
     return changed(DEMO, **{"steps": steps, "noise": noise} | keys)
 
 
+def short_sequence(**keys):
+    """As little as uses every instrument."""
+    noise = {"frequencies": "10 GHz", "states": 4}
+    s = {"frequencies": {"from": "5 GHz", "to": "40 GHz", "step": "5 GHz"}}
+    bias = {"ramp_step": "0.4 V"}
+    return noise_sequence(**{"gate": ["1.2 V"], "noise": noise, "s": s, "bias": bias} | keys)
+
+
 def plan_of(text):
     return make_plan(Document(text, "sequence.yaml"))
 
@@ -79,8 +92,28 @@ class Rehearsal(Observer):
         self.warnings.append(text)
 
     def run(self):
-        execute(self.plan, self.bench, self.path, self, self.dry, force=True, twin=self.twin)
+        execute(self.plan, self.bench, self.path, self, Options(self.dry, force=True), self.twin)
         return self
+
+    def resume(self, **options):
+        job = prepare(self.path, **options)
+        execute(job.plan, job.bench, self.path, self, job.options, self.twin)
+        return self
+
+    def points(self):
+        with open_run(self.path) as run:
+            return run.points()
+
+    def noise(self):
+        with open_run(self.path) as run:
+            return run.noise()
+
+    def info(self):
+        with open_run(self.path) as run:
+            return run.info()
+
+    def flagged(self, flag):
+        return [i for i, flags in enumerate(self.points()["flags"]) if flag in flags.split(";")]
 
     def send(self, role, *commands):
         """As someone at the bench might, before the run."""

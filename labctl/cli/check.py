@@ -3,14 +3,17 @@
 from argparse import Namespace
 
 from labctl import units
+from labctl.noise.tuner_table import TunerTable
 from labctl.sequence import timing
+from labctl.sequence.actions import Action, Calibrate, Dummy, SetChuck, Sweep, Verify
 from labctl.sequence.bench import load_bench
 from labctl.sequence.document import Document
 from labctl.sequence.needs import check_bench, roles_used
-from labctl.sequence.plan import Calibrate, Dummy, Plan, Sweep, make_plan
+from labctl.sequence.plan import Plan, make_plan
 from labctl_drivers import driver_class
 
 LISTED_POINTS = 25
+LISTED_ACTIONS = 16
 
 
 def check(args: Namespace) -> None:
@@ -18,23 +21,16 @@ def check(args: Namespace) -> None:
     bench = load_bench(Document.read(args.bench)) if args.bench else None
     if bench:
         check_bench(plan, bench)
-    for action in plan.actions:
-        if isinstance(action, Calibrate):
-            noise = plan.sequence.noise
-            assert noise is not None
-            print(
-                f"calibrate noise on the thru: {len(noise.frequencies)} frequencies, "
-                f"{noise.states} states"
-            )
-        elif isinstance(action, Dummy):
-            print(f"measure the {action.name} dummy")
-        else:
-            _list_points(plan, action)
+    for action in plan.actions[:LISTED_ACTIONS]:
+        _describe(plan, action)
+    if len(plan.actions) > LISTED_ACTIONS:
+        print(f"... and {len(plan.actions) - LISTED_ACTIONS} more steps")
     print()
+    distinct = {id(sweep.levels): sweep.levels for sweep in plan.sweeps}.values()
     for i, terminal in enumerate(plan.terminals):
         limits = plan.limits(terminal)
         for unit in ("V", "A"):
-            levels = [row[i] for s in plan.sweeps if s.units[i] == unit for row in s.levels]
+            levels = [x for s in distinct if s.units[i] == unit for x in s.reached(i)]
             if levels:
                 print(
                     f"{terminal.name}: {_span(min(levels), max(levels), unit)} "
@@ -46,7 +42,9 @@ def check(args: Namespace) -> None:
         binding = bench.roles[role]
         unsure = driver_class(binding.driver).unconfirmed
         note = f"; unconfirmed commands: {', '.join(unsure)}" if unsure else ""
-        print(f"{role}: {binding.driver} at {binding.address}{note}")
+        print(f"{role}: {binding.driver} {binding.address}{note}")
+    if bench and isinstance(table := bench.data.tuner, TunerTable):
+        print(f"tuner_calibration: {table.rejected} of {table.total} rows left out as not passive")
     estimate = units.show_duration(timing.total(plan))
     print(f"{args.sequence} is valid: {plan.points} points, estimated time {estimate}")
 
@@ -55,16 +53,31 @@ def _span(low: float, high: float, unit: str) -> str:
     return units.show(low, unit) + (f" to {units.show(high, unit)}" if high != low else "")
 
 
+def _describe(plan: Plan, action: Action) -> None:
+    if isinstance(action, SetChuck):
+        print(f"set the chuck to {action.temperature:g} K")
+    elif isinstance(action, Calibrate):
+        noise = plan.sequence.noise
+        assert noise is not None
+        counts = f"{len(noise.frequencies)} frequencies, {noise.states} states"
+        print(f"calibrate {action.what} on the {action.place}: {counts}")
+    elif isinstance(action, Verify | Dummy):
+        print(f"{'verify on' if isinstance(action, Verify) else 'measure'} the {action.place}")
+    else:
+        _list_points(plan, action)
+
+
 def _list_points(plan: Plan, sweep: Sweep) -> None:
-    count = len(sweep.levels)
+    count, levels = len(sweep.points), sweep.levels
     measured = ", ".join(m for m in ("dc", "s", "noise") if m in sweep.measure)
-    print(f"sweep {count} points, measuring {measured}")
+    print(f"sweep the {sweep.visit.place}: {count} points, measuring {measured}")
+    names, kinds = [t.name for t in plan.terminals], list(levels.units)
+    if levels.search:
+        names[0], kinds[0] = f"{names[0]} for", "A"
     for i in range(count) if count <= LISTED_POINTS else (0, 1, 2, None, count - 2, count - 1):
         if i is None:
             print("      ...")
             continue
-        parts = zip(plan.terminals, sweep.levels[i], sweep.units, strict=True)
-        print(
-            f"  {sweep.points[i]:5d}  "
-            + "  ".join(f"{t.name} {units.show(x, u):9}" for t, x, u in parts).rstrip()
-        )
+        parts = zip(names, levels.rows[i], kinds, strict=True)
+        text = "  ".join(f"{name} {units.show(level, unit):9}" for name, level, unit in parts)
+        print(f"  {sweep.points[i]:5d}  {text.rstrip()}")

@@ -1,11 +1,21 @@
 """The commands that set up and run sequences."""
 
+import contextlib
 import itertools
+import sys
 from argparse import Namespace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from labctl import examples
-from labctl.errors import InputError
+from labctl.cli.parser import make_parser
+from labctl.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from labctl.run.engine import Options
+    from labctl.sequence.bench import Bench
+    from labctl.sequence.plan import Plan
+    from labctl_drivers.trace import Replay
 
 
 def init(args: Namespace) -> None:
@@ -21,14 +31,8 @@ def demo(args: Namespace) -> None:
     folder = args.out or next(Path(name) for name in names if not Path(name).exists())
     sequence, out = examples.folder() / examples.DEMO_SEQUENCE, folder / "run.h5"
     run(
-        Namespace(
-            sequence=sequence,
-            bench=None,
-            sim=True,
-            seed=None,
-            time_scale=None,
-            out=out,
-            force=args.force,
+        make_parser().parse_args(
+            ["run", str(sequence), "--sim", f"--out={out}", *["--force"] * args.force]
         )
     )
     print(f"\nNext: labctl export {out} --format csv --out {folder / 'csv'}")
@@ -37,18 +41,53 @@ def demo(args: Namespace) -> None:
 
 def run(args: Namespace) -> None:
     from labctl.api import choose_bench
-    from labctl.cli.display import Display
-    from labctl.cli.info import summarise
-    from labctl.run.engine import execute
+    from labctl.run.engine import Options
     from labctl.run.simulation import DryRun
     from labctl.sequence.document import Document
     from labctl.sequence.plan import make_plan
 
     if not args.sim and (args.seed is not None or args.time_scale is not None):
         raise InputError("--seed and --time-scale need --sim")
+    if args.sim and args.replay:
+        raise InputError("choose one of --sim and --replay")
     plan = make_plan(Document.read(args.sequence))
     bench = choose_bench(args.bench, args.sim)
     dry = DryRun(args.seed or 0, args.time_scale or 0.0) if args.sim else None
-    with Display(plan) as display:
-        execute(plan, bench, args.out, display, dry, args.force)
-    summarise(args.out)
+    trace = args.out.with_suffix(".trace.jsonl") if args.trace is True else args.trace
+    _carry_out(plan, bench, args.out, Options(dry, args.force, trace, _replay(args.replay)))
+
+
+def resume(args: Namespace) -> None:
+    from labctl.run.resume import prepare
+
+    if job := prepare(args.run, args.bench, args.recalibrate, args.trace):
+        _carry_out(job.plan, job.bench, args.run, job.options)
+    else:
+        print(f"{args.run} is already complete")
+
+
+def _replay(path: Path | None) -> "Replay | None":
+    from labctl_drivers.trace import Replay
+
+    try:
+        return Replay(path) if path else None
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot be replayed: {error}", file=path) from None
+
+
+def _carry_out(plan: "Plan", bench: "Bench", out: Path, options: "Options") -> None:
+    from labctl.cli.display import Display
+    from labctl.cli.info import summarise
+    from labctl.run.engine import execute
+    from labctl.store.hdf5 import stored_id
+
+    before = stored_id(out)
+    try:
+        with Display(plan) as display:
+            execute(plan, bench, out, display, options)
+    except (RunError, KeyboardInterrupt):
+        if stored_id(out) != before or options.earlier:
+            with contextlib.suppress(OSError):
+                print(f"The points so far are kept. To go on: labctl resume {out}", file=sys.stderr)
+        raise
+    summarise(out)

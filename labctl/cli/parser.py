@@ -3,6 +3,7 @@
 import argparse
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from labctl import units
 
@@ -46,14 +47,17 @@ def make_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
-    def command(name: str, target: str, text: str, out: str = "") -> argparse.ArgumentParser:
-        sub = commands.add_parser(
+    def command(
+        name: str, target: str, text: str, out: str = "", under: Any = commands
+    ) -> argparse.ArgumentParser:
+        sub = under.add_parser(
             name, help=text, description=text, parents=[common], allow_abbrev=False
         )
         sub.set_defaults(command=target)
         if out:
+            required = name not in ("demo", "serve")
             sub.add_argument(
-                "--out", type=Path, required=name != "demo", metavar=out, help="where to write"
+                "--out", type=Path, required=required, metavar=out, help="where to write"
             )
         if out or name == "init":
             sub.add_argument("--force", action="store_true", help="overwrite what exists")
@@ -72,10 +76,25 @@ def make_parser() -> argparse.ArgumentParser:
     sub.add_argument("sequence", type=Path, metavar="SEQ")
     sub.add_argument("--bench", type=Path, metavar="B", help="with --sim, the demo's by default")
     sub.add_argument("--sim", action="store_true", help="use the bench's simulated twin")
-    sub.add_argument("--seed", type=int, metavar="N", help="of the simulator's scatter (0)")
+    _simulator_options(sub)
     sub.add_argument(
-        "--time-scale", type=float, metavar="X", help="share of the modelled time to wait (0)"
+        "--trace", type=Path, nargs="?", const=True, metavar="FILE", help="save all bus traffic"
     )
+    sub.add_argument(
+        "--replay", type=Path, metavar="FILE", help="play a trace in place of the bench"
+    )
+
+    sub = command("resume", "measure.resume", "go on with a run that was cut short")
+    sub.add_argument("run", type=Path, metavar="RUN.h5")
+    sub.add_argument("--bench", type=Path, metavar="B", help="in place of the run's own")
+    sub.add_argument(
+        "--recalibrate", action="store_true", help="calibrate the noise receiver again"
+    )
+    sub.add_argument("--trace", type=Path, metavar="FILE", help="save all bus traffic")
+
+    sub = command("doctor", "doctor.doctor", "ask each instrument how it is; switches nothing on")
+    sub.add_argument("--bench", type=Path, required=True, metavar="B")
+    sub.add_argument("--sim", action="store_true", help="use the bench's simulated twin")
 
     sub = command(
         "extract", "analyse.extract", "analyse a run file or other tools' files", "RUN.h5"
@@ -114,4 +133,27 @@ def make_parser() -> argparse.ArgumentParser:
     sub = command("info", "info.info", "say what a run file holds")
     sub.add_argument("run", type=Path, metavar="RUN.h5")
     sub.add_argument("--json", action="store_true", help="for programs")
+
+    simulations = command("simulate", "", "simulated benches").add_subparsers(
+        required=True, metavar="WHAT"
+    )
+    sub = command(
+        "serve",
+        "serve.serve",
+        "offer a simulated bench on loopback sockets",
+        "BENCH.yaml",
+        simulations,
+    )
+    sub.add_argument("--bench", type=Path, metavar="B", help="the bench to imitate (the demo's)")
+    sub.add_argument(
+        "--sequence", type=Path, metavar="SEQ", help="set the wafer and the VNA up for this"
+    )
+    _simulator_options(sub)
     return parser
+
+
+def _simulator_options(sub: argparse.ArgumentParser) -> None:
+    sub.add_argument("--seed", type=int, metavar="N", help="of the simulator's scatter (0)")
+    sub.add_argument(
+        "--time-scale", type=float, metavar="X", help="share of the modelled time to wait (0)"
+    )

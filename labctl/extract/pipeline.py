@@ -75,6 +75,12 @@ def flagging_failure(result: PointResult) -> Iterator[None]:
         result.error = result.error or cause
 
 
+def unanalysed(measurement: Measurement, settings: Settings) -> PointResult:
+    temperature = settings.temperature or measurement.temperature
+    known = {"temperature": temperature} if temperature else {}
+    return PointResult({**measurement.bias, **known}, measurement.flags)
+
+
 def analyse(
     measurement: Measurement,
     fixture: Fixture,
@@ -83,12 +89,11 @@ def analyse(
     start: Mapping[str, float] | None = None,
 ) -> PointResult:
     """Each stage keeps what the stages before it found, even if it fails."""
-    result = PointResult(dict(measurement.bias), measurement.flags)
+    result = unanalysed(measurement, settings)
     dut = measurement.network
     if dut is None:
         return result
-    temperature = settings.temperature or measurement.temperature or DEFAULT_TEMPERATURE
-    result.values["temperature"] = temperature
+    temperature = result.values.setdefault("temperature", DEFAULT_TEMPERATURE)
     result.flags = merge(result.flags, fixture.flags)
 
     fit_flags: Sequence[tuple[str, ...]] = [()] * len(dut.noise_frequency)

@@ -9,7 +9,7 @@ from labctl.formats.table import CsvWriter
 from labctl.formats.touchstone import write_touchstone
 from labctl.store import codec
 from labctl.store.derive import stored_settings
-from labctl.store.layout import SUMMARY
+from labctl.store.layout import SUMMARY, unit_of
 from labctl.store.reader import Run, noise_rows, point_row, results, source_of
 
 
@@ -59,13 +59,15 @@ def _touchstone(run: Run, folder: Path, warn: Callable[[str], None]) -> list[Pat
         comments = [f"labctl point {point}, de-embedding: {method}"]
         if flags := pipeline.merge(result.flags, *result.noise_flags):
             comments.append(f"flags: {codec.join_flags(flags)}")
-        bias = codec.known_numbers({n: v for n, v in result.values.items() if n in names})
+        given = codec.known_numbers({n: v for n, v in result.values.items() if n in names})
+        bias = {n: v for n, v in given.items() if unit_of(n) in "VA" and "_" not in n}
+        comments += [f"{name}: {value:.12g}" for name, value in given.items() if name not in bias]
         paths.append(folder / f"point_{point:0{width}d}.s2p")
         temperature = result.values.get("temperature")
         for warning in write_touchstone(paths[-1], result.device, comments, bias, temperature):
             warn(f"point {point}: {warning}")
     if not paths:
-        raise InputError("no point has S-parameters", file=run.path)
+        warn("no point has S-parameters, so nothing was written")
     return paths
 
 

@@ -14,9 +14,9 @@ from labctl.errors import InputError, suggest
 from labctl.extract.settings import DEFAULT_TEMPERATURE, Settings, parse_known
 from labctl.formats import read_measurements
 from labctl.store import codec
-from labctl.store.derive import ResultWriter, action_of, dummies_before, stored_settings
+from labctl.store.derive import Dummies, ResultWriter, action_of, stored_settings
 from labctl.store.journal import journal_path
-from labctl.store.layout import SUMMARY, Source
+from labctl.store.layout import KEY_COLUMNS, SUMMARY, Source
 from labctl.store.reader import is_run_file, open_source
 from labctl.store.writer import RunWriter, check_output
 from labctl.terminals import TERMINALS
@@ -122,7 +122,7 @@ def _check(
         raise InputError(error.cause, file=path) from None
     spot = settings.spot_frequency
     if spot and not covered(network.frequency, np.array(spot)):
-        band = " to ".join(units.show(network.frequency[i], "Hz") for i in (0, -1))
+        band = units.show_band(network.frequency)
         raise InputError(
             f"the spot frequency {units.show(spot, 'Hz')} is outside the band, {band}", file=path
         )
@@ -166,17 +166,17 @@ def _from_run(
     source: Source, path: Path, out: Path, request: Request, dummies: dict[str, TwoPort], warn: Warn
 ) -> None:
     settings = request.settings(stored_settings(source))
-    own = ("format", "format_version", "labctl_version", "run_id", "status")
+    own = ("format", "format_version", "labctl_version", "run_id", "status", "points_refined")
     meta = {k: v for k, v in source.meta.items() if k not in own}
     if source.meta["status"] != "complete":
         meta["status"] = "interrupted"
     if dummies and not request.method:
-        names = {*dummies_before(source, np.iinfo(np.int64).max), *dummies}
+        names = {*Dummies(source).before(np.inf), *dummies}
         settings = replace(settings, method=deembed.default_method(names))
     with _new_run(
         out, meta | {"settings": asdict(settings), "extracted_from": str(path)}
     ) as writer:
-        for kind in ("events", "calibrations", "dummies"):
+        for kind in [kind for kind in KEY_COLUMNS if kind not in ("raw", "results")]:
             for key in source.keys(kind):
                 record = source.get(kind, key)
                 if kind != "dummies" or record[SUMMARY]["name"][0] not in dummies:
@@ -186,14 +186,13 @@ def _from_run(
             origin = request.dummies[name].name
             writer.put("dummies", key, codec.encode_dummy(name, network, action=-1, source=origin))
         fixtures: dict[int, deembed.Fixture] = {}
+        measured = Dummies(writer.source)
         for point in source.keys("raw"):
             record = source.get("raw", point)
             action = int(record[SUMMARY]["action"][0])
             if "s" in record:
                 if action not in fixtures:
-                    fixtures[action] = deembed.prepare(
-                        settings.method, dummies_before(writer.source, action)
-                    )
+                    fixtures[action] = deembed.prepare(settings.method, measured.before(action))
                 _check(codec.decode_network(record), fixtures[action], settings, path)
             writer.put("raw", point, record)
         _derive(writer, [w for fixture in fixtures.values() for w in fixture.warnings], warn)

@@ -9,7 +9,9 @@ import numpy as np
 from labctl import units
 from labctl.errors import RunError
 from labctl.run.station import Station
-from labctl.sequence.plan import Plan, Sweep, compliance
+from labctl.sequence.actions import Levels
+from labctl.sequence.levels import compliance
+from labctl.sequence.plan import Plan
 from labctl.sequence.schema import Bias, TerminalLimits
 from labctl.terminals import Terminal
 from labctl_drivers.roles import Clock, DcReading, Quantity, Smu
@@ -21,17 +23,20 @@ VOLTAGE_TOLERANCE = 2e-5
 MAX_CORRECTIONS = 8
 # An SMU that holds a limit exactly reads a little to either side of it.
 READING_MARGIN = 0.01
+# Changes smaller than these are the SMU's noise, not settling.
+STEADY_VOLTAGE, STEADY_CURRENT = 1e-3, 10e-9
+STEADY_INTERVAL = 0.05  # s, the least between the readings that are compared
 
 
 class LimitExceeded(RunError):
-    pass
+    """A reading is past a limit of the sequence."""
 
 
 def ramp(smu: Smu, target: float, pace: Bias, clock: Clock) -> None:
     """From the level that the instrument reports."""
     state = smu.state()
     span = abs(target - state.level)
-    if span == 0:
+    if span == 0 or not state.on:
         return
     largest = max(abs(target), abs(state.level))
     step = pace.ramp_step if state.quantity == "voltage" else largest / CURRENT_RAMP_STEPS
@@ -51,14 +56,16 @@ class _Supply:
     drop: float = 0.0  # added to the level to meet the resistance
 
     def read(self) -> DcReading:
-        """As at the probe tip."""
+        """As at the probe tip, and checked against the limits."""
         at_smu = self.smu.measure()
         drop = at_smu.current * self.resistance if self.resistance else 0.0
-        return DcReading(at_smu.voltage - drop, at_smu.current, at_smu.flags)
+        reading = DcReading(at_smu.voltage - drop, at_smu.current, at_smu.flags)
+        _check_limits(self, reading)
+        return reading
 
 
 class BiasControl:
-    """The input terminal comes up first and goes down last."""
+    """Levels and readings are always input first; the plan's order says which comes up first."""
 
     def __init__(self, station: Station, plan: Plan) -> None:
         self._clock, self._pace = station.clock, plan.sequence.bias
@@ -66,59 +73,74 @@ class BiasControl:
             _Supply(t, station.smus[t.role], plan.limits(t), station.bench.roles[t.role].resistance)
             for t in plan.terminals
         ]
+        self._up = sorted(self._supplies, key=lambda supply: plan.order.index(supply.terminal))
 
-    def switch_on(self, sweep: Sweep) -> None:
+    @property
+    def levels(self) -> tuple[float, ...]:
+        return tuple(supply.asked for supply in self._supplies)
+
+    def switch_on(self, levels: Levels) -> None:
         """Both outputs on at zero, with the compliance set first."""
-        for supply, unit, levels in zip(
-            self._supplies, sweep.units, zip(*sweep.levels, strict=True), strict=True
-        ):
+        for i, supply in enumerate(self._supplies):
+            unit, reached = levels.units[i], levels.reached(i)
             supply.unit, supply.asked, supply.drop = unit, 0.0, 0.0
-            largest = max(map(abs, levels))
-            if unit == "V" and supply.resistance:
-                headroom = supply.resistance * supply.limits.current
+            largest = max(map(abs, reached))
+            if unit == "V":  # room for the drop in the cables, and for the contact check
+                headroom = max(supply.resistance * supply.limits.current, self._pace.ramp_step)
                 largest = min(largest + headroom, max(map(abs, supply.limits.voltage)))
-            supply.smu.configure(QUANTITIES[unit], compliance(unit, levels, supply.limits), largest)
-        for supply in self._supplies:
+            supply.smu.configure(
+                QUANTITIES[unit], compliance(unit, reached, supply.limits), largest
+            )
+        for supply in self._up:
             supply.smu.set_output(True)
 
     def switch_off(self) -> None:
-        self._remove_corrections()
-        for supply in reversed(self._supplies):
+        for supply in reversed(self._up):
             ramp(supply.smu, 0.0, self._pace, self._clock)
-        for supply in reversed(self._supplies):
+        for supply in reversed(self._up):
             supply.smu.set_output(False)
 
     def apply(self, levels: Sequence[float], settle: float) -> None:
         self._remove_corrections()
-        # Whatever lowers the current moves first, so the path between two safe points is safe.
-        polarity = math.copysign(1, levels[-1] or self._supplies[-1].asked)
-        moves = list(zip(self._supplies, levels, strict=True))
-        if self._supplies[-1].asked:
+        moves = sorted(zip(self._supplies, levels, strict=True), key=lambda m: self._up.index(m[0]))
+        if output := self._supplies[-1].asked:
+            # Whatever lowers the current moves first, so the path between two safe points is safe.
+            polarity = math.copysign(1, levels[-1] or output)
             moves.sort(key=lambda move: polarity * (move[1] - move[0].asked) >= 0)
         for supply, level in moves:
             ramp(supply.smu, level, self._pace, self._clock)
             supply.asked = level
         self._clock.sleep(settle)
         for _ in range(MAX_CORRECTIONS):
-            if not any([self._correct(supply) for supply in self._supplies]):  # noqa: C419
+            corrected = [self._correct(supply) for supply in self._supplies]
+            if not any(corrected):
                 break
 
-    def read(self) -> tuple[dict[str, float], list[str]]:
-        """The bias at the probe tips, and its flags."""
+    def readings(self) -> list[DcReading]:
+        return [supply.read() for supply in self._supplies]
+
+    def read_steady(self, interval: float) -> tuple[dict[str, float], list[str]]:
+        """The bias at the probe tips and its flags, once two readings in a row agree."""
+        deadline, share = self._clock.now() + self._pace.steady_timeout, self._pace.steady / 100
+        before = self._supplies[-1].read()
+        while True:
+            self._clock.sleep(max(interval, STEADY_INTERVAL))
+            readings = self.readings()
+            now = readings[-1]
+            moving = abs(now.current - before.current) > share * abs(now.current) + STEADY_CURRENT
+            moving |= abs(now.voltage - before.voltage) > share * abs(now.voltage) + STEADY_VOLTAGE
+            if not moving or self._clock.now() >= deadline:
+                break
+            before = now
         bias: dict[str, float] = {}
-        flags: list[str] = []
-        for supply in self._supplies:
-            reading = supply.read()
+        flags = ["not_settled"] if moving else []
+        for supply, reading in zip(self._supplies, readings, strict=True):
             bias[supply.terminal.voltage] = reading.voltage
             bias[supply.terminal.current] = reading.current
             flags += reading.flags
             missed = abs(reading.voltage - supply.asked) > 1e-3 + 2e-3 * abs(supply.asked)
             if supply.unit == "V" and missed:
                 flags.append("bias_not_reached")
-            _check_limits(supply, reading)
-        for supply in self._supplies:
-            name = supply.terminal.voltage if supply.unit == "V" else supply.terminal.current
-            bias[f"{name}_set"] = supply.asked
         return bias, flags
 
     def _correct(self, supply: _Supply) -> bool:
@@ -126,7 +148,6 @@ class BiasControl:
         if supply.unit != "V" or not supply.resistance:
             return False
         reading = supply.read()
-        _check_limits(supply, reading)
         if reading.flags:
             return False
         # The SMU itself never passes the limit: if the current stopped, the device would see it.

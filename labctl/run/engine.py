@@ -1,26 +1,41 @@
 """The life of a run: connect, check, measure, and leave the bench safe whatever happens."""
 
 import contextlib
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from labctl.errors import RunError
+from labctl.run.analyser import Analyser
 from labctl.run.analyst import Analyst
+from labctl.run.lock import bench_lock
+from labctl.run.logbook import Logbook
 from labctl.run.observer import Observer
-from labctl.run.rf import Analyser, NoiseBench
-from labctl.run.safety import Signals, make_safe
-from labctl.run.simulation import DryRun, simulate
+from labctl.run.safety import cannot_be_switched_off, make_safe
+from labctl.run.signals import Signals
+from labctl.run.simulation import DryRun, served, simulate
 from labctl.run.station import Station
 from labctl.run.steps import Steps
+from labctl.run.tuning import Tuning
 from labctl.sequence.bench import Bench
 from labctl.sequence.needs import check_bench, roles_used
 from labctl.sequence.plan import Plan
 from labctl.store.writer import RunWriter, check_output
 from labctl_drivers import InstrumentError
+from labctl_drivers.trace import Replay
 
 if TYPE_CHECKING:
-    from labctl_sim import SimulatedBench
+    import labctl_sim
+
+
+@dataclass(frozen=True)
+class Options:
+    dry: DryRun | None = None
+    force: bool = False
+    trace: Path | None = None
+    replay: Replay | None = None
+    earlier: dict[str, Any] | None = None  # the meta of the run to go on with
+    recalibrate: bool = False
 
 
 def execute(
@@ -28,30 +43,37 @@ def execute(
     bench: Bench,
     out: Path,
     observer: Observer,
-    dry: DryRun | None = None,
-    force: bool = False,
-    twin: "SimulatedBench | None" = None,
+    options: Options,
+    twin: "labctl_sim.Bench | None" = None,
 ) -> None:
     """Run a plan. A dry run makes its own simulated bench unless it is given a `twin`."""
     check_bench(plan, bench)
-    check_output(out, force)
+    check_output(out, options.force or options.earlier is not None)
+    if options.trace:
+        check_output(options.trace, options.force)
     with contextlib.ExitStack() as stack:
-        if dry and not twin:
-            twin = stack.enter_context(contextlib.closing(simulate(bench, plan, dry)))
-        station = Station(bench, roles_used(plan, bench), observer, twin)
+        if options.dry:
+            twin = twin or stack.enter_context(
+                contextlib.closing(simulate(bench, plan, options.dry))
+            )
+        elif not options.replay:
+            stack.enter_context(bench_lock(bench))
+            if bench.file.simulation.server:
+                twin = stack.enter_context(contextlib.closing(served(bench)))
+        station = Station(
+            bench, roles_used(plan, bench), observer, twin, options.trace, options.replay
+        )
         stack.callback(station.close)
-        _Execution(plan, station, out, dry, stack.enter_context(Signals())).run()
+        _Execution(plan, station, out, options, stack.enter_context(Signals())).run()
 
 
 class _Execution:
     def __init__(
-        self, plan: Plan, station: Station, out: Path, dry: DryRun | None, signals: Signals
+        self, plan: Plan, station: Station, out: Path, options: Options, signals: Signals
     ) -> None:
-        self._plan, self._station, self._out, self._dry = plan, station, out, dry
-        self._signals = signals
-        self._writer: RunWriter | None = None
-        self._analyst: Analyst | None = None
-        self._began = station.clock.now()
+        self._plan, self._station, self._out = plan, station, out
+        self._options, self._signals = options, signals
+        self._open: tuple[RunWriter, Logbook, Analyst] | None = None
 
     def run(self) -> None:
         failure: BaseException | None = None
@@ -62,12 +84,10 @@ class _Execution:
                 self._signals.disarm()
         except BaseException as error:
             failure = error
-        unsafe = make_safe(self._station, self._plan.sequence.bias)
+        unsafe = make_safe(self._station, self._plan)
         for instrument in self._station.instruments.values():
-            with contextlib.suppress(InstrumentError):
+            with contextlib.suppress(Exception):
                 instrument.release()
-        for problem in unsafe:
-            self._station.observer.warning(f"NOT SAFE: {problem}")
         try:
             self._close(failure, unsafe)
         except Exception as error:
@@ -82,59 +102,97 @@ class _Execution:
             raise RunError(f"all points were measured, but {'; '.join(unsafe)}")
 
     def _measure(self) -> None:
-        plan, station = self._plan, self._station
+        plan, station, earlier = self._plan, self._station, self._options.earlier
         station.observer.activity("connecting")
         instruments = station.connect()
-        warnings = [
-            f"{role} was found on, and is ramped down"
-            for role, smu in station.smus.items()
-            if smu.state().on
-        ]
-        if unsafe := make_safe(station, plan.sequence.bias):
+        found_on = [role for role, smu in station.smus.items() if smu.state().on]
+        for role in found_on:
+            station.observer.warning(f"{role} was found on, and is ramped down")
+        if unsafe := make_safe(station, plan):
             raise RunError("; ".join(unsafe))
-        analyser = Analyser(station, plan) if plan.uses_vna else None
-        noise = NoiseBench(station, plan, analyser) if analyser and plan.uses_noise else None
+        # A kill may have left the drive backed off, so a resumed run sets it and does not ask.
+        power = earlier.get("vna", {}).get("power") if earlier else plan.sequence.s.power
+        analyser = Analyser(station, plan, power) if plan.uses_vna else None
+        tuning = Tuning(station, plan, analyser) if analyser and plan.uses_tuner else None
+        meta = self._meta(instruments, analyser)
+        if earlier:
+            _check_same(earlier, meta)
+        if tuning and plan.sequence.noise and plan.uses_receiver:
+            station.receiver.configure(tuning.frequency.tolist(), plan.sequence.noise.bandwidth)
         if "tuner" in station.instruments:
             station.tuner.initialize()
-        # Only now is a file made, so that a bench that is not ready costs no earlier run.
+
+        # Only now is the file touched, so that a bench that is not ready costs no earlier run.
         with self._signals.held():
-            self._writer = RunWriter(self._out, self._meta(instruments, analyser))
-            self._analyst = Analyst(self._writer, station.observer)
-        steps = Steps(plan, station, analyser, noise, self._writer, self._analyst, self._signals)
-        for warning in warnings + (analyser.warnings if analyser else []):
-            steps.warn(warning)
-        steps.carry_out()
+            writer = RunWriter(self._out, None if earlier else meta)
+            log, analyst = (
+                Logbook(writer, station, self._signals),
+                Analyst(writer, station.observer),
+            )
+            self._open = writer, log, analyst
+            if earlier:
+                writer.event("resumed", f"resumed at point {writer.source.count('raw')}")
+                writer.update(resumed=earlier.get("resumed", 0) + 1)
+            for role in found_on:
+                writer.event("warning", f"{role} was found on, and was ramped down")
+        for warning in analyser.warnings if analyser else ():
+            log.warn(warning)
+        Steps(plan, station, analyser, tuning, log, analyst).carry_out(self._options.recalibrate)
 
     def _meta(self, instruments: dict[str, Any], analyser: Analyser | None) -> dict[str, Any]:
-        meta = {
+        bench, dry = self._station.bench, self._options.dry
+        elsewhere = (
+            "replay" if self._options.replay else "server" if bench.file.simulation.server else None
+        )
+        return {
             "points_planned": self._plan.points,
             "sequence": self._plan.document.text,
-            "bench": self._station.bench.document.text,
+            "bench": bench.document.text,
+            "bench_folder": str(bench.document.folder),
             "device": self._plan.sequence.device.model_dump(exclude_none=True),
             "settings": asdict(self._plan.settings),
             "instruments": instruments,
-            "simulation": asdict(self._dry) if self._dry else None,
-        }
-        if analyser:
-            frequency = analyser.setup.frequency
-            span = {"start": frequency[0], "stop": frequency[-1], "points": len(frequency)}
-            meta["vna"] = asdict(analyser.setup) | {"frequency": span}
-        return meta
+            "simulation": {"seed": dry.seed, "time_scale": dry.time_scale}
+            if dry
+            else elsewhere and {elsewhere: True},
+        } | ({"vna": analyser.describe()} if analyser else {})
 
     def _close(self, failure: BaseException | None, unsafe: list[str]) -> None:
-        if not (self._writer and self._analyst):
+        observer = self._station.observer
+        notes = [
+            *(f"NOT SAFE: {problem}" for problem in unsafe),
+            *cannot_be_switched_off(self._station),
+        ]
+        for note in notes:
+            observer.warning(note)
+        if self._open is None:
             return
-        bench_time = self._station.clock.now() - self._began
+        writer, log, analyst = self._open
         stopped = isinstance(failure, KeyboardInterrupt)
         status = "interrupted" if stopped else "failed" if failure else "complete"
         try:
-            self._station.observer.activity("finishing the analysis")
-            self._analyst.finish(cancelled=lambda: stopped or self._signals.received is not None)
-            for problem in unsafe:
-                self._writer.event("unsafe", problem)
+            observer.activity("finishing the analysis")
+            analyst.finish(cancelled=lambda: stopped or self._signals.received is not None)
+            log.record_retries()
+            for note in notes:
+                writer.event("unsafe", note)
             if failure:
-                self._writer.event(status, str(failure) or type(failure).__name__)
-            self._writer.update(bench_time=bench_time)
+                writer.event(status, str(failure) or type(failure).__name__)
+            writer.update(bench_time=log.elapsed)
         finally:
-            self._writer.close(status)
-        self._analyst.check()
+            writer.close(status)
+        analyst.check()
+
+
+def _check_same(earlier: dict[str, Any], now: dict[str, Any]) -> None:
+    for role, instrument in earlier["instruments"].items():
+        found = now["instruments"].get(role, {}).get("identity")
+        if found != instrument["identity"]:
+            raise RunError(
+                f"cannot resume: the {role} was '{instrument['identity']}' and is now '{found}'"
+            )
+    for name, value in earlier.get("vna", {}).items():
+        if now["vna"].get(name) != value:
+            raise RunError(
+                f"cannot resume: the VNA's {name} was {value} and is now {now['vna'].get(name)}"
+            )

@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from labctl.errors import InputError, suggest
+from labctl.errors import InputError, RunError, suggest
 from labctl.sequence.bench import Bench
 from labctl.sequence.plan import Plan
 
 if TYPE_CHECKING:
-    from labctl_sim import SimulatedBench
+    from labctl_sim import SimulatedBench, WaferMap
+    from labctl_sim.remote import RemoteBench
 
 # What the simulated VNA can be calibrated for, and how it is when the sequence does not say.
 VNA_RANGE = (10e6, 67e9)
@@ -21,6 +22,7 @@ DEFAULT_GRID = tuple(np.arange(1, 81) * 0.5e9)
 class DryRun:
     seed: int = 0
     time_scale: float = 0.0
+    stream: int = 0  # above 0 for a resumed run, which gets new scatter and no faults
 
     def __post_init__(self) -> None:
         if self.seed < 0 or not 0 <= self.time_scale < float("inf"):
@@ -29,7 +31,7 @@ class DryRun:
 
 def simulate(bench: Bench, plan: Plan | None, dry: DryRun) -> "SimulatedBench":
     """A bench wired as the file says, and of which all that the file states is true."""
-    from labctl_sim import MODELS, InstrumentSpec, Setup, SimulatedBench
+    from labctl_sim import MODELS, Fault, InstrumentSpec, Setup, SimulatedBench
 
     for role, binding in bench.roles.items():
         if binding.driver not in MODELS:
@@ -39,8 +41,8 @@ def simulate(bench: Bench, plan: Plan | None, dry: DryRun) -> "SimulatedBench":
     stated: dict[str, Any] = {
         "room_temperature": file.room_temperature,
         "chuck_temperature": file.chuck_temperature,
-        "enr_db": file.noise_source and file.noise_source.enr.pairs,
-        "input_loss_db": file.noise_source and file.noise_source.path_loss.pairs,
+        "enr_db": bench.data.enr and bench.data.enr.pairs,
+        "input_loss_db": bench.data.path_loss and bench.data.path_loss.pairs,
     }
     try:
         setup = Setup(
@@ -54,11 +56,44 @@ def simulate(bench: Bench, plan: Plan | None, dry: DryRun) -> "SimulatedBench":
             lead_resistance={role: b.resistance for role, b in bench.roles.items() if b.resistance},
             vna_frequencies=file.simulation.vna_frequencies or _vna_grid(plan),
             elements=file.simulation.elements,
+            scatter_stream=dry.stream,
+            vna_corrected=file.vna_correction is None,
+            wafer=_wafer(bench, plan),
             **{name: value for name, value in stated.items() if value is not None},
         )
-        return SimulatedBench(setup)
+        twin = SimulatedBench(setup)
+        for fault in file.simulation.faults if dry.stream == 0 else ():
+            twin.inject(Fault(**fault.model_dump(exclude_none=True)))
+        return twin
     except ValueError as error:
         raise bench.document.error(("simulation",), str(error)) from None
+
+
+def served(bench: Bench) -> "RemoteBench":
+    """The clock and the operator of a bench that `labctl simulate serve` offers."""
+    from labctl_sim.remote import RemoteBench
+
+    try:
+        return RemoteBench(str(bench.file.simulation.server))
+    except ValueError as error:
+        raise bench.document.error(("simulation", "server"), str(error)) from None
+    except OSError as error:
+        raise RunError(f"the simulated bench is not being served: {error}") from None
+
+
+def _wafer(bench: Bench, plan: Plan | None) -> "WaferMap | None":
+    from labctl_sim import Subsite, WaferMap
+
+    if plan is None or plan.sequence.wafer is None:
+        return None
+    wafer, common = plan.sequence.wafer, plan.sequence.device.dimensions()
+    subsites: dict[int, Any] = {}
+    for number, (structure, device) in wafer.structures().items():
+        geometry: dict[str, Any] = common | device.dimensions() if device else {}
+        subsites[number] = Subsite(structure, **geometry)
+    return WaferMap(
+        wafer.dies, subsites, bench.file.simulation.dead, bench.file.simulation.bad_contact
+    )
 
 
 def _vna_grid(plan: Plan | None) -> tuple[float, ...]:

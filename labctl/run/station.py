@@ -1,37 +1,56 @@
-"""A bench's instruments, connected and bound to their roles."""
+"""A bench's instruments, connected and bound to their roles, and the probes."""
 
 from collections.abc import Iterable
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 from labctl.errors import RunError
 from labctl.run.observer import Observer
+from labctl.run.retry import Retrying
+from labctl.sequence.actions import Place
 from labctl.sequence.bench import Bench
 from labctl_drivers import Link, SystemClock, driver_class
-from labctl_drivers.roles import Clock, Instrument, Receiver, Smu, Switch, Tuner, Vna
+from labctl_drivers.roles import Clock, Instrument, Prober, Receiver, Smu, Switch, Task, Tuner, Vna
+from labctl_drivers.trace import Recorder, Replay
 
 if TYPE_CHECKING:
-    from labctl_sim import SimulatedBench
+    import labctl_sim
 
 
 class Station:
-    """Making one sends nothing. With a `twin`, the instruments and the operator are simulated."""
+    """Making one sends nothing.
+
+    With a `twin` the instruments and the operator are simulated; with a `replay`, recorded.
+    """
 
     def __init__(
-        self, bench: Bench, roles: Iterable[str], observer: Observer, twin: "SimulatedBench | None"
+        self,
+        bench: Bench,
+        roles: Iterable[str],
+        observer: Observer,
+        twin: "labctl_sim.Bench | None",
+        trace: Path | None = None,
+        replay: Replay | None = None,
     ) -> None:
-        self.bench, self.observer, self._twin = bench, observer, twin
-        self.clock: Clock = twin.clock if twin else SystemClock()
-        manager = twin.resource_manager() if twin else _resource_manager(bench.file.visa_library)
-        self._links: dict[str, Link] = {}
+        self.bench, self.observer, self._twin, self._replay = bench, observer, twin, replay
+        self.clock: Clock = twin.clock if twin else replay.clock if replay else SystemClock()
+        manager = (
+            twin.resource_manager()
+            if twin
+            else replay or _resource_manager(bench.file.visa_library)
+        )
+        self._recorder = Recorder(manager, trace, self.clock) if trace else None
+        self.retries: list[str] = []  # since they were last recorded
         self.instruments: dict[str, Instrument] = {}
+        self._links: dict[str, Link] = {}
         for role in roles:
             binding = bench.roles[role]
-            link = self._links.setdefault(
-                binding.address, Link(manager, binding.address, self.clock)
-            )
-            driver = driver_class(binding.driver)(link, **binding.options)
-            self.instruments[role] = cast(Instrument, driver)
-        self._landed: str | None = None
+            link = Link(self._recorder or manager, binding.address, self.clock, self._operate)
+            link = self._links.setdefault(binding.address or role, link)
+            driver = cast(Instrument, driver_class(binding.driver)(link, **binding.options))
+            retrying = Retrying(driver, bench.file.retries, self.clock, self.retries.append)
+            self.instruments[role] = cast(Instrument, retrying)
+        self._landed: Place | None = None
 
     @property
     def vna(self) -> Vna:
@@ -50,6 +69,10 @@ class Station:
         return cast(Switch, self.instruments["switch"])
 
     @property
+    def prober(self) -> Prober:
+        return cast(Prober, self.instruments["prober"])
+
+    @property
     def smus(self) -> dict[str, Smu]:
         return {r: cast(Smu, i) for r, i in self.instruments.items() if r.endswith("_smu")}
 
@@ -64,22 +87,48 @@ class Station:
             for role, instrument in self.instruments.items()
         }
 
-    def land(self, structure: str) -> None:
-        if structure == self._landed:
+    def land(self, place: Place, again: bool = False) -> None:
+        if place == self._landed and not again:
             return
-        for role, smu in self.smus.items():
-            if smu.state().on:
-                raise RunError(f"the probes may not move: {role} is on")
-        self._landed = None
-        if self._twin:
-            self._twin.land(structure)
-        else:
-            self.observer.ask(f"The bias is off. Land the probes on the {structure}")
-        self._landed = structure
+        self._before_moving()
+        if place.site:
+            self.prober.step(place.site)
+            self.prober.contact()
+        elif self._twin:
+            self._twin.land(place.structure)
+        elif not self._replay:
+            name = place.structure.replace("cal_", "calibration ")
+            self.observer.ask(f"The bias is off. Land the probes on the {name}")
+        self._landed = place
+
+    def lift(self, by_prober: bool) -> None:
+        self._before_moving()
+        if by_prober:
+            self.prober.separate()
+        elif self._twin:
+            self._twin.lift()
+        elif not self._replay:
+            self.observer.ask("The bias is off. Lift the probes")
 
     def close(self) -> None:
         for link in self._links.values():
             link.close()
+        if self._recorder:
+            self._recorder.close()
+            if self._recorder.failure:
+                self.observer.warning(f"the trace is incomplete: {self._recorder.failure}")
+
+    def _before_moving(self) -> None:
+        for role, smu in self.smus.items():
+            if smu.state().on:
+                raise RunError(f"the probes may not move: {role} is on")
+        self._landed = None
+
+    def _operate(self, task: Task) -> None:
+        if self._twin:
+            self._twin.operate(task.action, task.values)
+        elif not self._replay:
+            self.observer.ask(task.text)
 
 
 def _resource_manager(library: str) -> Any:

@@ -1,22 +1,22 @@
-"""Carrying out each action of a plan, and storing what it measures."""
+"""Carrying out each action of a plan that the run does not yet hold."""
 
-import time
-from typing import Any
-
-import numpy as np
-
-from labctl.extract.pipeline import merge
-from labctl.records import Measurement
+from labctl import units
+from labctl.deembed.checks import check_dummy
+from labctl.errors import RunError
+from labctl.run.analyser import Analyser
 from labctl.run.analyst import Analyst
-from labctl.run.bias import BiasControl
-from labctl.run.rf import Analyser, NoiseBench
-from labctl.run.safety import Signals
+from labctl.run.calibration import NoiseCalibrations, correct_vna
+from labctl.run.logbook import Logbook
 from labctl.run.station import Station
+from labctl.run.sweeper import Sweeper
+from labctl.run.tuning import Tuning
 from labctl.sequence import timing
-from labctl.sequence.plan import Calibrate, Dummy, Plan, Sweep
+from labctl.sequence.actions import Action, Calibrate, Dummy, Place, SetChuck, Sweep, Verify
+from labctl.sequence.plan import Plan
 from labctl.store import codec
-from labctl.store.layout import Record
-from labctl.store.writer import RunWriter
+from labctl.store.derive import action_of
+
+CHUCK_POLL = 5.0  # s
 
 
 class Steps:
@@ -25,91 +25,144 @@ class Steps:
         plan: Plan,
         station: Station,
         analyser: Analyser | None,
-        noise: NoiseBench | None,
-        writer: RunWriter,
+        tuning: Tuning | None,
+        log: Logbook,
         analyst: Analyst,
-        signals: Signals,
     ) -> None:
-        self._plan, self._station, self._analyser, self._noise = plan, station, analyser, noise
-        self._writer, self._analyst, self._signals = writer, analyst, signals
+        self._plan, self._station, self._analyser = plan, station, analyser
+        self._log, self._analyst = log, analyst
         self._observer, self._clock = station.observer, station.clock
-        self._pace, self._began = timing.Pace(plan), station.clock.now()
-
-    def carry_out(self) -> None:
-        for number, action in enumerate(self._plan.actions):
-            if isinstance(action, Sweep):
-                self._sweep(number, action)
-                continue
-            if isinstance(action, Calibrate):
-                self._calibrate(number)
-            else:
-                self._dummy(number, action)
-            self._pace.done(timing.duration(self._plan, action))
-
-    def warn(self, message: str) -> None:
-        with self._signals.held():
-            self._writer.event("warning", message)
-        self._observer.warning(message)
-
-    def _store(self, kind: str, key: int, record: Record) -> None:
-        with self._signals.held():
-            self._writer.put(kind, key, record)
-
-    def _context(self, action: int) -> dict[str, Any]:
-        return {
-            "action": action,
-            "time": time.time(),
-            "elapsed": self._clock.now() - self._began,
-            "vna_power": self._analyser.setup.power if self._analyser else np.nan,
+        self._noise = (
+            NoiseCalibrations(station, plan, analyser, tuning, log) if analyser and tuning else None
+        )
+        self._sweeper = (
+            Sweeper(plan, station, analyser, log, self._temperature, self._stored)
+            if plan.sweeps
+            else None
+        )
+        self._pace = timing.Pace(plan)
+        self._last_point: float | None = None
+        self._held = {
+            kind: {action_of(log.source, kind, key) for key in log.source.keys(kind)}
+            for kind in ("calibrations", "tuners", "verifications", "dummies")
         }
 
-    def _calibrate(self, number: int) -> None:
+    def carry_out(self, recalibrate: bool = False) -> None:
+        if self._analyser:
+            correct_vna(self._station, self._plan, self._analyser, self._log)
+        if self._noise and not recalibrate:
+            self._noise.take_up()
+        due: SetChuck | None = None  # a temperature is set only if something is left to do at it
+        thru: tuple[int, Calibrate] | None = None
+        for number, action in enumerate(self._plan.actions):
+            if isinstance(action, SetChuck):
+                due = action
+            elif not self._is_held(number, action):
+                if due:
+                    self._set_chuck(due.temperature)
+                    due = None
+                if thru and self._noise and not self._noise.proven and self._uses_noise(action):
+                    self._station.land(thru[1].place)
+                    self._noise.prove(thru[0], self._wafer_temperature())
+                self._do(number, action)
+            elif isinstance(action, Sweep):
+                self._catch_up(action)
+            if isinstance(action, Calibrate) and action.what == "noise":
+                thru = number, action
+            if isinstance(action, Sweep):
+                self._analyst.end_sweep()
+            else:
+                self._pace.done(timing.duration(self._plan, action))
+        if self._plan.sequence.wafer:
+            self._station.lift(by_prober=True)
+
+    def _is_held(self, number: int, action: Action) -> bool:
+        if isinstance(action, Sweep):
+            return self._log.source.has("raw", action.points[-1])
+        if isinstance(action, Calibrate):
+            return number in self._held["calibrations" if action.what == "noise" else "tuners"]
+        return number in self._held["verifications" if isinstance(action, Verify) else "dummies"]
+
+    @staticmethod
+    def _uses_noise(action: Action) -> bool:
+        return isinstance(action, Verify) or (
+            isinstance(action, Sweep) and "noise" in action.measure
+        )
+
+    def _do(self, number: int, action: Calibrate | Verify | Dummy | Sweep) -> None:
+        self._last_point = None
+        if isinstance(action, Sweep):
+            assert self._sweeper is not None
+            self._catch_up(action)
+            self._sweeper.run(number, action, self._noise.current if self._noise else None)
+            return
+        self._station.land(action.place)
+        self._observer.activity(str(action.place))
+        if isinstance(action, Dummy):
+            self._dummy(number, action.place)
+            return
         assert self._noise is not None
-        self._station.land("thru")
-        self._observer.activity("noise calibration")
-        calibration = self._noise.calibrate()
-        self._store(
-            "calibrations", number, codec.encode_calibration(calibration, **self._context(number))
-        )
-        for flag in merge(*self._noise.use(calibration).flags):
-            self.warn(f"the noise calibration is flagged {flag}")
+        if isinstance(action, Calibrate) and action.what == "tuner":
+            self._noise.characterise(number)
+            return
+        temperature = self._wafer_temperature()
+        if isinstance(action, Verify):
+            self._noise.verify(number, action.place.structure, temperature, avoid=[])
+        else:
+            self._noise.calibrate(number, temperature)
 
-    def _dummy(self, number: int, dummy: Dummy) -> None:
+    def _dummy(self, number: int, place: Place) -> None:
         assert self._analyser is not None
-        self._station.land(dummy.name)
-        self._observer.activity(f"{dummy.name} dummy")
-        network = self._analyser.measure(self._plan.sequence.s.calibration_averages)
-        self._store(
-            "dummies", number, codec.encode_dummy(dummy.name, network, **self._context(number))
+        averages = self._plan.sequence.s.calibration_averages
+        network = self._analyser.measure(averages)
+        if doubts := check_dummy(place.structure, network):
+            self._observer.warning(f"{place}: {doubts[0][1]}; landing again")
+            self._station.land(place, again=True)
+            network = self._analyser.measure(averages)
+        for _, sentence in check_dummy(place.structure, network):
+            self._log.warn(f"{place}: {sentence}")
+        self._log.add(
+            "dummies", codec.encode_dummy(place.structure, network, **self._log.context(number))
         )
 
-    def _sweep(self, number: int, sweep: Sweep) -> None:
-        self._station.land("device")
-        bias = BiasControl(self._station, self._plan)
-        bias.switch_on(sweep)
-        for point, levels in zip(sweep.points, sweep.levels, strict=True):
-            self._observer.activity(f"point {point}")
-            began = self._clock.now()
-            bias.apply(levels, sweep.settle)
-            measurement = self._measure(bias, sweep)
-            self._store(
-                "raw", point, codec.encode_measurement(measurement, **self._context(number))
-            )
-            self._pace.done(timing.duration(self._plan, sweep), self._clock.now() - began)
-            self._observer.point_done(point + 1, self._pace.seconds_left)
-            self._analyst.add(point)
-        self._analyst.end_sweep()
-        bias.switch_off()
+    def _set_chuck(self, target: float) -> None:
+        """With the probes lifted, since the wafer moves as it expands."""
+        chuck, prober = self._plan.sequence.chuck, self._station.prober
+        assert chuck is not None
+        self._station.lift(by_prober=self._plan.sequence.wafer is not None)
+        prober.set_temperature(target)
+        deadline = self._clock.now() + chuck.timeout
+        while not abs((now := prober.temperature()) - target) <= chuck.tolerance:
+            self._observer.activity(f"the chuck is at {now:.1f} K, going to {target:.1f} K")
+            if self._clock.now() > deadline:
+                waited = units.show_duration(chuck.timeout)
+                raise RunError(f"the chuck is at {now:.1f} K, not {target:.1f} K, after {waited}")
+            self._clock.sleep(CHUCK_POLL)
+        self._observer.activity(f"soaking at {target:.1f} K")
+        self._clock.sleep(chuck.soak)
 
-    def _measure(self, bias: BiasControl, sweep: Sweep) -> Measurement:
-        values, flags = bias.read()
-        network = readings = None
-        if self._analyser and "s" in sweep.measure:
-            network = self._analyser.measure(self._plan.sequence.s.averages)
-            if not np.isfinite(network.s).all():
-                flags.append("overrange")
-        if self._noise and network and "noise" in sweep.measure:
-            readings, noise_flags = self._noise.measure(network)
-            flags += noise_flags
-        temperature = self._station.bench.file.chuck_temperature
-        return Measurement(values, network, readings, temperature, merge(flags))
+    def _temperature(self) -> float | None:
+        if self._plan.sequence.chuck:
+            return self._station.prober.temperature()
+        return self._station.bench.file.chuck_temperature
+
+    def _wafer_temperature(self) -> float:
+        temperature = self._temperature()
+        assert temperature is not None  # a bench that measures noise states it
+        return temperature
+
+    def _catch_up(self, sweep: Sweep) -> None:
+        """Count the points measured before a break, and analyse those not yet refined."""
+        source = self._log.source
+        for point in (point for point in sweep.points if source.has("raw", point)):
+            self._pace.done(timing.duration(self._plan, sweep))
+            if point >= source.meta.get("points_refined", 0):
+                self._analyst.add(point)
+
+    def _stored(self, sweep: Sweep, point: int, measured: bool) -> None:
+        now = self._clock.now()
+        taken = now - self._last_point if measured and self._last_point is not None else None
+        self._last_point = now
+        self._pace.done(timing.duration(self._plan, sweep), taken)
+        self._observer.point_done(point + 1, self._pace.seconds_left)
+        self._analyst.add(point)

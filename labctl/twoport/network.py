@@ -27,6 +27,10 @@ class TwoPort:
     def has_noise(self) -> bool:
         return len(self.noise_frequency) > 0
 
+    @property
+    def is_finite(self) -> bool:
+        return bool(np.isfinite(self.s).all())
+
     def s_at(self, frequency: Real) -> Complex:
         """S at other frequencies; NaN outside the band."""
         return resample(self.frequency, self.s, frequency)

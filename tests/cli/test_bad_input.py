@@ -117,7 +117,7 @@ def test_a_missing_role(tmp_path, role):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        (DEMO.replace("  - calibrate: noise\n", ""), "needs a '- calibrate: noise' step"),
+        (DEMO.replace("  - calibrate: noise\n", ""), "needs a '- calibrate: noise' step before"),
         (DEMO.replace("[open, short]", "[open]"), "open-short needs the short"),
         (DEMO.replace("  gate:  {", "  #"), "limits.gate: limits are required"),
         (DEMO.replace("  gate:", "\tgate:"), "line 5: not valid YAML: it has a tab"),

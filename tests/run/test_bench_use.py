@@ -5,6 +5,7 @@ import pytest
 
 from labctl import RunError, open_run, run_sequence
 from labctl.extract import mosfet
+from labctl.run import engine, station
 from labctl_drivers import Keithley2400, Keithley2600
 from runs import BENCH, DEMO, EXACT, Rehearsal, changed, dc_sequence, labctl, noise_sequence
 
@@ -14,11 +15,6 @@ LOSSY_DRAIN = {"driver": "keithley_2600", "address": "GPIB0::26::INSTR", "resist
 
 def drain_limits(**limits):
     return LIMITS | {"drain": {"voltage": ["0 V", "2 V"], "current": "60 mA"} | limits}
-
-
-def points(rehearsal):
-    with open_run(rehearsal.path) as run:
-        return run.points()
 
 
 def test_the_bias_is_ramped_gate_first_up_and_drain_first_down(tmp_path, monkeypatch):
@@ -50,7 +46,7 @@ def test_a_stated_cable_resistance_is_met(tmp_path):
     rehearsal = Rehearsal(
         tmp_path, dc_sequence({"gate": "1.8 V", "drain": ["0.2 V", "1 V", "2 V"]}), bench
     ).run()
-    result = points(rehearsal)
+    result = rehearsal.points()
     assert result["vds"][:2] == pytest.approx([0.2, 1], abs=1e-4)
     assert result["id"][:2] == pytest.approx(
         [rehearsal.twin.truth(1.8, v)["id"] for v in (0.2, 1)], rel=1e-3
@@ -63,7 +59,7 @@ def test_a_forced_current(tmp_path):
     rehearsal = Rehearsal(
         tmp_path, dc_sequence({"gate": "1.2 V", "drain": "2 mA"}), changed(BENCH, **EXACT)
     ).run()
-    assert rehearsal.twin.truth(1.2, points(rehearsal)["vds"][0])["id"] == pytest.approx(
+    assert rehearsal.twin.truth(1.2, rehearsal.points()["vds"][0])["id"] == pytest.approx(
         2e-3, rel=1e-3
     )
 
@@ -72,7 +68,7 @@ def test_compliance_is_flagged(tmp_path):
     sequence = dc_sequence(
         {"gate": ["0.3 V", "1.8 V"], "drain": "1 V"}, limits=drain_limits(current="5 mA")
     )
-    flags = points(Rehearsal(tmp_path, sequence).run())["flags"]
+    flags = Rehearsal(tmp_path, sequence).run().points()["flags"]
     assert (flags[0], "compliance" in flags[1]) == ("", True)
 
 
@@ -150,14 +146,12 @@ def test_an_analysis_that_fails_flags_its_point_and_the_run_goes_on(tmp_path, mo
         return real(device, known, start)
 
     monkeypatch.setattr(mosfet, "fit", fit)
-    result = points(Rehearsal(tmp_path, noise_sequence(gate=["1 V", "0.1 V", "1.2 V"])).run())
+    result = Rehearsal(tmp_path, noise_sequence(gate=["1 V", "0.1 V", "1.2 V"])).run().points()
     assert ["analysis_failed" in flags for flags in result["flags"]] == [False, True, False]
     assert list(np.isfinite(result["gm"])) == [True, False, True]
 
 
 def test_without_a_simulator_the_operator_is_asked(tmp_path, monkeypatch):
-    from labctl.run import engine, station
-
     rehearsal, asked = Rehearsal(tmp_path, noise_sequence()), []
 
     def operator(prompt):
@@ -168,7 +162,7 @@ def test_without_a_simulator_the_operator_is_asked(tmp_path, monkeypatch):
     monkeypatch.setattr(station, "_resource_manager", lambda _: rehearsal.twin.resource_manager())
     monkeypatch.setattr(station, "SystemClock", lambda: rehearsal.twin.clock)
     monkeypatch.setattr("builtins.input", operator)
-    engine.execute(rehearsal.plan, rehearsal.bench, rehearsal.path, rehearsal)
+    engine.execute(rehearsal.plan, rehearsal.bench, rehearsal.path, rehearsal, engine.Options())
     assert asked == ["thru", "open", "short", "device"]
 
 

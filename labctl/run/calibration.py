@@ -1,0 +1,162 @@
+"""The calibrations of a run: made, verified and stored, or taken up again after a break."""
+
+import time
+
+import numpy as np
+
+from labctl import units
+from labctl.deembed.vna import STANDARDS
+from labctl.errors import AnalysisError, RunError
+from labctl.extract.pipeline import merge
+from labctl.noise.checks import passive_fails, verify_passive
+from labctl.noise.receiver import calibrate
+from labctl.noise.states import choose_states
+from labctl.noise.tuner_table import TunerTable
+from labctl.records import Measurement, NoiseCalibration, SourceStates
+from labctl.run.analyser import Analyser
+from labctl.run.logbook import Logbook
+from labctl.run.powers import ColdSource, read_powers
+from labctl.run.station import Station
+from labctl.run.tuning import Tuning
+from labctl.sequence.actions import Place
+from labctl.sequence.plan import Plan
+from labctl.sequence.timing import CALIBRATION_INTEGRATION, VERIFICATION_STATES
+from labctl.store import codec
+from labctl.store.layout import SUMMARY, first_row, last
+
+
+def correct_vna(station: Station, plan: Plan, analyser: Analyser, log: Logbook) -> None:
+    """For a VNA without its own correction: from the run, the bench's files, or the probes."""
+    stated = station.bench.file.vna_correction
+    if stated is None:
+        return
+    standards = {}
+    for key, name in enumerate(STANDARDS[stated.method]):
+        if not log.source.has("standards", key):
+            network = station.bench.data.standards.get(name)
+            if network is None:
+                station.land(Place(f"cal_{name}"))
+                network = analyser.measure(plan.sequence.s.calibration_averages, whole=True)
+            log.put("standards", key, codec.encode_dummy(name, network, **log.context(-1)))
+        stored = codec.decode_network(log.source.get("standards", key))
+        assert stored is not None
+        standards[name] = stored
+    for warning in analyser.correct_with(standards):
+        log.warn(f"the VNA's correction: {warning}")
+
+
+class NoiseCalibrations:
+    """`current` is the calibration that noise is measured under."""
+
+    def __init__(
+        self, station: Station, plan: Plan, analyser: Analyser, tuning: Tuning, log: Logbook
+    ) -> None:
+        assert plan.sequence.noise is not None
+        self._station, self._analyser, self._tuning, self._log = station, analyser, tuning, log
+        self._noise, self._averages = plan.sequence.noise, plan.sequence.s.calibration_averages
+        self.current: ColdSource | None = None
+        self.proven = False  # whether it has been made or verified since the instruments connected
+
+    def take_up(self) -> None:
+        """Go on with the latest calibration that the run holds."""
+        source = self._log.source
+        record = last(source, "calibrations")
+        if record is None:
+            return
+        current = self._use(source.keys("calibrations")[-1], codec.decode_calibration(record))
+        for key in source.keys("verifications"):
+            summary = first_row(source.get("verifications", key)[SUMMARY])
+            if summary["calibration"] == current.key:
+                current.flags += codec.split_flags(summary["flags"])
+        age = time.time() - record[SUMMARY]["time"][0]
+        if age > self._station.bench.file.calibration_lifetime:
+            advice = "resume with --recalibrate to make a new one"
+            self._log.warn(f"the noise calibration is {units.show_duration(age)} old; {advice}")
+
+    def prove(self, action: int, temperature: float) -> None:
+        """After a break, on the thru: keep the calibration if it still holds, or make a new one."""
+        if self.current:
+            # A receiver sets its range on its first reading, so give it the same one as then.
+            self.current.read(np.array([0]), hot=1)
+            self.proven = self.verify(action, "thru", temperature, avoid=[])
+        if not self.proven:
+            self.calibrate(action, temperature)
+
+    def characterise(self, action: int) -> SourceStates:
+        states = self._tuning.characterise()
+        self._log.add("tuners", codec.encode_states(states, **self._log.context(action)))
+        return states
+
+    def calibrate(self, action: int, temperature: float) -> None:
+        """With the probes on the thru."""
+        bench, frequency = self._station.bench, self._tuning.frequency
+        assert bench.data.enr and bench.file.room_temperature
+        known, gain = bench.data.tuner, None
+        if isinstance(known, TunerTable):
+            if known.rejected:
+                self._log.warn(
+                    f"{known.rejected} of the {known.total} rows of tuner_calibration are left out"
+                )
+            known, gain = self._tuning.from_table(known)
+        if own := last(self._log.source, "tuners") or last(self._log.source, "calibrations"):
+            known = codec.decode_states(own)
+        states = self._tuning.confirm(known) if known else self._tuning.characterise()
+        if isinstance(states, str):
+            self._log.warn(
+                f"the tuner is characterised again, since the known calibration fails: {states}"
+            )
+            states = self.characterise(action)
+        if bench.data.path_loss:
+            gain = 1 / bench.data.path_loss.ratio(frequency)
+        assert gain is not None
+
+        self._station.observer.activity("receiver calibration")
+        reflection = self._tuning.receiver_reflection()
+        chosen = np.union1d([0], choose_states(states.reflection, self._noise.states))
+        integration = CALIBRATION_INTEGRATION * self._noise.integration
+        readings, flags = read_powers(self._station, states, chosen, integration, hot=len(chosen))
+        enr, room = bench.data.enr.ratio(frequency), bench.file.room_temperature
+        raw = NoiseCalibration(states, reflection, readings, enr, gain, room, temperature)
+        # Only a calibration that works is stored, so that a resumed run makes it again.
+        current = self._use(self._log.source.count("calibrations"), raw)
+        self._log.add("calibrations", codec.encode_calibration(raw, **self._log.context(action)))
+        for flag in merge(flags, *current.receiver.flags):
+            self._log.warn(f"the noise calibration is flagged {flag}")
+        self.verify(action, "thru", temperature, avoid=chosen.tolist())
+        self.proven = True
+
+    def verify(self, action: int, name: str, temperature: float, avoid: list[int]) -> bool:
+        """Whether a passive structure shows the noise that its S-parameters imply."""
+        current = self.current
+        assert current is not None
+        self._station.observer.activity(f"verifying on the {name}")
+        network = self._analyser.measure(self._averages)
+        gamma = current.receiver.gamma_source
+        fresh = ~np.isin(np.arange(len(gamma)), avoid)
+        chosen = choose_states(gamma, VERIFICATION_STATES, fresh if fresh.any() else None)
+        readings, _ = current.read(chosen, hot=len(chosen))
+        departure = verify_passive(readings, network, current.receiver, temperature)
+        failed = passive_fails(departure, readings) | np.isnan(departure).all()
+        flags = ("calibration_check_failed",) if failed.any() else ()
+        context = self._log.context(action) | {"name": name, "calibration": current.key}
+        record = codec.encode_measurement(
+            Measurement({}, network, readings, temperature, flags), **context
+        )
+        record["departures"] = {"frequency": readings.frequency, "departure": departure}
+        self._log.add("verifications", record)
+        current.flags += flags
+        if flags:
+            self._log.warn(
+                f"the {name} departs from the noise that its S-parameters imply by up to "
+                f"{100 * np.abs(departure[failed]).max():.1f} %, "
+                f"at {failed.sum()} of {len(failed)} frequencies"
+            )
+        return not flags
+
+    def _use(self, key: int, raw: NoiseCalibration) -> ColdSource:
+        """Fails now, rather than after a night of points that cannot be analysed."""
+        try:
+            self.current = ColdSource(self._station, self._noise, key, raw.states, calibrate(raw))
+        except AnalysisError as error:
+            raise RunError(str(error)) from None
+        return self.current

@@ -1,0 +1,37 @@
+"""Keeping two runs off one bench, on this computer."""
+
+import contextlib
+import hashlib
+import os
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+from labctl import locks
+from labctl.errors import InputError
+from labctl.sequence.bench import Bench
+
+
+def _folder() -> Path:
+    """The same for every user, which the temporary folder of `tempfile` is not."""
+    return Path(
+        os.environ.get("PROGRAMDATA", "C:/ProgramData") if sys.platform == "win32" else "/tmp"
+    )
+
+
+@contextlib.contextmanager
+def bench_lock(bench: Bench) -> Iterator[None]:
+    """One lock per instrument, so that two bench files that share one exclude each other too."""
+    with contextlib.ExitStack() as stack:
+        for address in sorted({b.address for b in bench.roles.values() if b.address}):
+            path = (
+                _folder()
+                / f"labctl-{hashlib.sha256(address.lower().encode()).hexdigest()[:16]}.lock"
+            )
+            # Another user's file can be opened to read, and locked, but not created again.
+            fd = os.open(path, os.O_RDONLY | (0 if path.exists() else os.O_CREAT), 0o644)
+            stack.callback(os.close, fd)
+            if not locks.acquire(fd):
+                cause = f"another labctl process is using the instrument at {address}"
+                raise InputError(cause, file=bench.document.name)
+        yield

@@ -1,0 +1,49 @@
+"""What the measuring thread writes down, with no signal allowed in mid-write."""
+
+import time
+from typing import Any
+
+from labctl.run.signals import Signals
+from labctl.run.station import Station
+from labctl.store.layout import Record
+from labctl.store.writer import RunWriter
+
+
+class Logbook:
+    def __init__(self, writer: RunWriter, station: Station, signals: Signals) -> None:
+        self._writer, self._station, self._signals = writer, station, signals
+        self.source = writer.source
+        self._origin = station.clock.now() - self.source.meta.get("bench_time", 0.0)
+        self.vna_power = self.source.meta.get("vna", {}).get("power", float("nan"))
+
+    @property
+    def elapsed(self) -> float:
+        return self._station.clock.now() - self._origin
+
+    def context(self, action: int) -> dict[str, Any]:
+        return {
+            "action": action,
+            "time": time.time(),
+            "elapsed": self.elapsed,
+            "vna_power": self.vna_power,
+        }
+
+    def put(self, kind: str, key: int, record: Record) -> None:
+        with self._signals.held():
+            self.record_retries()
+            self._writer.put(kind, key, record)
+        self._signals.check()
+
+    def add(self, kind: str, record: Record) -> int:
+        key = self.source.count(kind)
+        self.put(kind, key, record)
+        return key
+
+    def warn(self, message: str, kind: str = "warning") -> None:
+        with self._signals.held():
+            self._writer.event(kind, message)
+        self._station.observer.warning(message)
+
+    def record_retries(self) -> None:
+        while self._station.retries:
+            self.warn(self._station.retries.pop(0), "retry")

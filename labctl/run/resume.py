@@ -1,0 +1,43 @@
+"""What a run that was cut short needs in order to go on."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from labctl.errors import InputError
+from labctl.run.engine import Options
+from labctl.run.simulation import DryRun
+from labctl.sequence.bench import Bench, load_bench
+from labctl.sequence.document import Document
+from labctl.sequence.plan import Plan, make_plan
+from labctl.store.journal import journal_path
+from labctl.store.reader import Run, source_of
+
+
+class Resumption(NamedTuple):
+    plan: Plan
+    bench: Bench
+    options: Options
+
+
+def prepare(
+    path: Path, bench: Path | None = None, recalibrate: bool = False, trace: Path | None = None
+) -> Resumption | None:
+    """None if the run is complete. `bench` replaces the stored one, as when an address changed."""
+    with Run(path) as run:
+        meta, status, done = dict(source_of(run).meta), run.status, run.points_done
+    if status == "running":
+        raise InputError("this run is still going", file=path)
+    if status == "complete" and not journal_path(path).exists():
+        return None
+    simulation = meta.get("simulation") or {}
+    if "sequence" not in meta or "extracted_from" in meta or "replay" in simulation:
+        raise InputError(
+            "this file was not measured by labctl run, so it cannot be resumed", file=path
+        )
+    plan = make_plan(Document(meta["sequence"], f"{path} (sequence)"))
+    stored = Document(meta["bench"], f"{path} (bench)", Path(meta["bench_folder"]))
+    dry = None
+    if "seed" in simulation:  # the same wafer, but not the same scatter over again
+        dry = DryRun(simulation["seed"], simulation["time_scale"], stream=done + 1)
+    options = Options(dry, trace=trace, earlier=meta, recalibrate=recalibrate)
+    return Resumption(plan, load_bench(Document.read(bench) if bench else stored), options)

@@ -1,0 +1,39 @@
+"""Trying again after a timeout or a dropped link."""
+
+import contextlib
+from collections.abc import Callable
+from typing import Any
+
+from labctl_drivers import InstrumentError, LinkError
+from labctl_drivers.roles import Clock, Instrument
+
+PAUSE = 1.0  # s, times the number of the attempt
+# A prober's driver alone can tell whether a move has happened.
+_NEVER_REPEATED = ("step", "contact", "separate", "recover")
+
+
+class Retrying:
+    """Stands in for a driver. Repeats whole operations, which are safe to repeat; not commands."""
+
+    def __init__(
+        self, driver: Instrument, retries: int, clock: Clock, record: Callable[[str], None]
+    ) -> None:
+        self._driver, self._retries, self._clock, self._record = driver, retries, clock, record
+
+    def __getattr__(self, name: str) -> Any:
+        method = getattr(self._driver, name)
+        if not callable(method) or name in _NEVER_REPEATED:
+            return method
+
+        def call(*args: Any, **kwargs: Any) -> Any:
+            for attempt in range(1, self._retries + 1):
+                try:
+                    return method(*args, **kwargs)
+                except LinkError as error:
+                    self._record(f"{error}; retry {attempt} of {self._retries}")
+                self._clock.sleep(PAUSE * attempt)
+                with contextlib.suppress(InstrumentError):  # the next attempt will tell
+                    self._driver.recover()
+            return method(*args, **kwargs)
+
+        return call

@@ -1,0 +1,212 @@
+"""Measuring a sweep's points, and deciding what a bad contact, compliance or a limit does."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from labctl.errors import RunError
+from labctl.extract.pipeline import merge
+from labctl.records import Measurement
+from labctl.run import drift
+from labctl.run.analyser import Analyser
+from labctl.run.bias import BiasControl, LimitExceeded
+from labctl.run.contact import check_contact
+from labctl.run.logbook import Logbook
+from labctl.run.powers import ColdSource
+from labctl.run.search import find_current
+from labctl.run.station import Station
+from labctl.sequence.actions import Sweep, Visit
+from labctl.sequence.plan import Plan
+from labctl.store import codec
+
+# A reference point needs this much current, since below threshold any drift looks large.
+REFERENCE_CURRENT = 100e-6
+
+
+class _Skip(Exception):
+    """The rest of a sweep is given up, for the cause that this flag names."""
+
+    def __init__(self, flag: str, device: bool) -> None:
+        self.flag, self.device = flag, device
+
+
+class Sweeper:
+    def __init__(
+        self,
+        plan: Plan,
+        station: Station,
+        analyser: Analyser | None,
+        log: Logbook,
+        temperature: Callable[[], float | None],
+        stored: Callable[[Sweep, int, bool], None],
+    ) -> None:
+        """`stored` is told of each point, and whether it was measured rather than skipped."""
+        self._plan, self._station, self._analyser, self._log = plan, station, analyser, log
+        self._temperature, self._stored = temperature, stored
+        self._bias = BiasControl(station, plan)
+        self._contact: dict[Visit, tuple[str, ...]] = {}
+        self._given_up: dict[Visit, str] = {}
+
+    def run(self, action: int, sweep: Sweep, noise: ColdSource | None) -> None:
+        """Measure the points that the run does not yet hold."""
+        self._action, self._sweep = action, sweep
+        self._noise = noise if "noise" in sweep.measure else None
+        cause = self._given_up.get(sweep.visit)
+        if cause is None:
+            self._station.land(sweep.visit.place)
+            self._bias.switch_on(sweep.levels)
+            try:
+                self._check_contact()
+                self._measure_all()
+            except _Skip as skip:
+                cause = skip.flag
+                if skip.device:
+                    self._given_up[sweep.visit] = cause
+            else:
+                self._bias.switch_off()
+        for point in self._missing() if cause else ():
+            row = sweep.levels.rows[point - sweep.first_point]
+            values = {**sweep.visit.conditions, **self._asked(row, None)}
+            self._store(
+                point,
+                Measurement(values, temperature=self._temperature(), flags=("skipped", str(cause))),
+                False,
+            )
+
+    def _missing(self) -> list[int]:
+        return [point for point in self._sweep.points if not self._log.source.has("raw", point)]
+
+    def _check_contact(self) -> None:
+        sweep, policy = self._sweep, self._plan.sequence.checks.contact
+        if sweep.visit in self._contact:
+            return
+        place, found = sweep.visit.place, None
+        if policy != "off":
+            self._station.observer.activity(f"contact check of the {place}")
+            found = check_contact(self._bias, self._plan, sweep)
+        if found == "bad_contact" and place.site:  # a second landing often breaks through the oxide
+            self._bias.switch_off()
+            self._station.land(place, again=True)
+            self._bias.switch_on(sweep.levels)
+            found = check_contact(self._bias, self._plan, sweep)
+        self._contact[sweep.visit] = (found,) if found else ()
+        if found == "device_shorted":
+            self._react(
+                "stop" if policy == "stop" else "lost",
+                found,
+                f"its {self._plan.terminals[0].name} is shorted",
+            )
+        elif found:
+            self._react(
+                policy, found, "no current flows: a probe does not touch, or the device is open"
+            )
+
+    def _react(self, policy: str, flag: str, cause: str) -> None:
+        """`lost` gives up the device: on a wafer for the next one, and otherwise with the run."""
+        message = f"{self._sweep.visit.place}: {cause}"
+        if policy == "stop" or (policy == "lost" and not self._plan.sequence.wafer):
+            raise RunError(message)
+        if policy == "flag":
+            self._log.warn(message)
+            return
+        self._bias.switch_off()
+        self._log.warn(f"{message}; skipping the {'sweep' if policy == 'skip_sweep' else 'device'}")
+        raise _Skip(flag, device=policy != "skip_sweep")
+
+    def _measure_all(self) -> None:
+        sweep, every = self._sweep, self._plan.sequence.checks.reference_every
+        policy = self._plan.sequence.bias.on_compliance
+        missing = self._missing()
+        earlier = (p for p in sweep.points if self._log.source.has("raw", p))
+        baseline = next((p for p in earlier if self._can_be_reference(self._raw(p))), None)
+        try:
+            for point in missing:
+                self._station.observer.activity(f"point {point}, {sweep.visit.place}")
+                measurement = self._measure(sweep.levels.rows[point - sweep.first_point])
+                self._store(point, measurement, True)
+                if "compliance" in measurement.flags and policy != "flag":
+                    self._react(policy, "compliance", f"an SMU is in compliance at point {point}")
+                if baseline is None and self._can_be_reference(measurement):
+                    baseline = point
+                due = every and (
+                    point == missing[-1] or (point - sweep.first_point + 1) % every == 0
+                )
+                if due and baseline is not None:
+                    self._repeat(baseline, point)
+        except LimitExceeded as error:
+            self._react("lost", "limit_exceeded", str(error))
+
+    def _measure(self, row: tuple[float, ...]) -> Measurement:
+        sweep, levels, sequence = self._sweep, self._sweep.levels, self._plan.sequence
+        flags = list(self._contact[sweep.visit])
+        if not levels.search:
+            self._bias.apply(row, sweep.settle)
+        elif not find_current(
+            self._bias, row[0], row[1], levels.search, levels.units[0], sweep.settle
+        ):
+            flags.append("target_not_reached")
+        values, dc_flags = self._bias.read_steady(sweep.settle)
+        flags += dc_flags
+        values = {**sweep.visit.conditions, **values, **self._asked(row, self._bias.levels[0])}
+        network = readings = None
+        go_on = "compliance" not in flags or sequence.bias.on_compliance == "flag"
+        if self._analyser and "s" in sweep.measure and go_on:
+            network = self._analyser.measure(sequence.s.averages)
+            flags += self._analyser.flags
+            if not network.is_finite:
+                flags.append("overrange")
+            if sequence.checks.compression and self._analyser.compresses(
+                network, sequence.s.averages
+            ):
+                flags.append("vna_compression")
+            if self._noise:
+                readings, noise_flags = self._noise.measure(network)
+                flags += noise_flags
+        return Measurement(values, network, readings, self._temperature(), merge(flags))
+
+    def _set_names(self) -> list[str]:
+        pairs = zip(self._plan.terminals, self._sweep.levels.units, strict=True)
+        return [f"{t.voltage if unit == 'V' else t.current}_set" for t, unit in pairs]
+
+    def _asked(self, row: tuple[float, ...], found: float | None) -> dict[str, float]:
+        asked = dict(zip(self._set_names(), row, strict=True))
+        if self._sweep.levels.search:
+            asked[self._set_names()[0]] = float("nan") if found is None else found
+            asked[f"{self._plan.terminals[1].current}_target"] = row[0]
+        return asked
+
+    def _store(self, point: int, measurement: Measurement, measured: bool) -> None:
+        context = self._log.context(self._action) | {
+            "calibration": self._noise.key if self._noise else -1
+        }
+        self._log.put("raw", point, codec.encode_measurement(measurement, **context))
+        self._stored(self._sweep, point, measured)
+
+    def _raw(self, point: int) -> Measurement:
+        return codec.decode_measurement(self._log.source.get("raw", point))
+
+    def _can_be_reference(self, measurement: Measurement) -> bool:
+        current = measurement.bias.get(self._plan.terminals[1].current, 0.0)
+        return abs(current) >= REFERENCE_CURRENT and not {"compliance", "not_settled"} & set(
+            measurement.flags
+        )
+
+    def _repeat(self, baseline: int, after: int) -> None:
+        """Measure an earlier point again: its DC, its S, and its first noise reading."""
+        first, sequence = self._raw(baseline), self._plan.sequence
+        self._station.observer.activity(f"repeating point {baseline}")
+        self._bias.apply([first.bias[name] for name in self._set_names()], self._sweep.settle)
+        repeat = Measurement(self._bias.read_steady(self._sweep.settle)[0])
+        if self._analyser and first.network:
+            repeat = replace(repeat, network=self._analyser.measure(sequence.s.averages))
+        calibration = self._log.source.get("raw", baseline)["summary"]["calibration"][0]
+        if self._noise and first.readings and calibration == self._noise.key:
+            repeat = replace(repeat, readings=self._noise.read(first.readings.state[:1], hot=0)[0])
+        output = self._plan.terminals[1]
+        change = drift.change(first, repeat, (output.voltage, output.current))
+        repeat = replace(repeat, flags=drift.drift_flags(change, sequence.checks.drift / 100))
+        context = self._log.context(self._action) | {"baseline": baseline, "change": change}
+        self._log.put("references", after, codec.encode_measurement(repeat, **context))
+        if repeat.flags:
+            self._log.warn(
+                f"after point {after}, point {baseline} has changed by {100 * change:.1f} %"
+            )

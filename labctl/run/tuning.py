@@ -1,0 +1,109 @@
+"""The tuner's source states: measured with the VNA, or taken from a file and spot-checked."""
+
+import numpy as np
+
+from labctl import units
+from labctl.errors import AnalysisError, RunError
+from labctl.noise.tuner_table import TunerTable, source_states
+from labctl.records import SourceStates
+from labctl.run.analyser import Analyser
+from labctl.run.station import Station
+from labctl.sequence.plan import Plan
+from labctl.sequence.timing import CANDIDATES_PER_STATE
+from labctl.twoport import grid
+from labctl.twoport.matrix import Complex, Real
+from labctl_drivers import BeyondLimits
+
+SPOT_CHECKS = 3
+SPOT_TOLERANCE = 0.02  # of the source reflection
+
+
+class Tuning:
+    """Its methods need the probes on the thru."""
+
+    def __init__(self, station: Station, plan: Plan, analyser: Analyser) -> None:
+        noise = plan.sequence.noise
+        assert noise is not None
+        self._station, self._analyser = station, analyser
+        self._candidates = CANDIDATES_PER_STATE * noise.states
+        self._averages = plan.sequence.s.calibration_averages
+        own, wanted = analyser.setup.frequency, np.array(noise.frequencies)
+        analyser.check_covers(wanted)
+        off = wanted[~grid.on_grid(own, wanted)]
+        if len(off) and not noise.snap:
+            # A tuner's phase can turn right round between two of the VNA's points.
+            asked, near = (units.show(f, "Hz", 9) for f in (off[0], own[grid.nearest(own, off)[0]]))
+            raise RunError(
+                f"the noise frequency {asked} is not one of the VNA's (the nearest is {near}); "
+                "use its points, or set 'snap: true' under noise"
+            )
+        self._points = np.unique(grid.nearest(own, wanted))
+        self.frequency = own[self._points]
+        analyser.also_keep(self._points)
+
+    def characterise(self) -> SourceStates:
+        station = self._station
+        home, *others = station.tuner.candidates(self._candidates, self.frequency.tolist())
+        positions, s, reflection = [home, *sorted(others)], [], []
+        for i, position in enumerate(positions, 1):
+            station.observer.activity(f"tuner state {i} of {len(positions)}")
+            s.append(self.thru() if i == 1 else self._through(position))
+            reflection.append(self._reflection(position))
+        return SourceStates(self.frequency, np.array(positions), np.array(s), np.array(reflection))
+
+    def thru(self) -> Complex:
+        s = self._through(self._station.tuner.home)
+        if not np.all(np.abs(s[:, 1, 0]) > 0.5):
+            raise RunError("the VNA sees no thru (|S21| < 0.5); check the probes and the switches")
+        return s
+
+    def receiver_reflection(self) -> Complex:
+        self._station.tuner.move(self._station.tuner.home)
+        self._station.switch.route("vna", "receiver")
+        return self._sweep()[:, 0, 0]
+
+    def from_table(self, table: TunerTable) -> tuple[SourceStates, Real]:
+        """The states of a maker's file, and the available gain of the path at home."""
+        data = self._station.bench.data
+        try:
+            return source_states(
+                table,
+                self.frequency,
+                self._station.tuner.home,
+                self.thru(),
+                data.before,
+                data.after,
+            )
+        except AnalysisError as error:
+            raise RunError(f"tuner_calibration cannot be used: {error}") from None
+
+    def confirm(self, known: SourceStates) -> SourceStates | str:
+        """The states at this run's frequencies if the tuner still gives them; else, why not."""
+        if not grid.on_grid(known.frequency, self.frequency).all():
+            return "it lacks some of the noise frequencies"
+        at = grid.nearest(known.frequency, self.frequency)
+        states = SourceStates(
+            self.frequency, known.position, known.s[:, at], known.reflection[:, at]
+        )
+        # The strongest reflections show a changed cable or a slipped carriage best.
+        for state in np.sort(np.argsort(np.abs(states.reflection).mean(axis=1))[-SPOT_CHECKS:]):
+            try:
+                seen = self._reflection(tuple(states.position[state].tolist()))
+            except BeyondLimits:
+                return "its positions are not this tuner's"
+            if not (error := np.abs(seen - states.reflection[state]).max()) <= SPOT_TOLERANCE:
+                return f"a source reflection is off by {error:.3f}"
+        return states
+
+    def _through(self, position: tuple[int, ...]) -> Complex:
+        self._station.tuner.move(position)
+        self._station.switch.route("vna", "vna")
+        return self._sweep()
+
+    def _reflection(self, position: tuple[int, ...]) -> Complex:
+        self._station.tuner.move(position)
+        self._station.switch.route("noise_source", "vna")
+        return self._sweep()[:, 1, 1]
+
+    def _sweep(self) -> Complex:
+        return self._analyser.sweep(self._averages)[self._points]

@@ -1,0 +1,204 @@
+"""Faults and signals at any moment, judged from the simulator's state."""
+
+import contextlib
+import itertools
+import os
+import random
+import signal
+import subprocess
+import sys
+import threading
+
+import pytest
+
+from labctl import RunError, open_run
+from labctl.cli.serve import served_bench
+from labctl.run.signals import Interrupted, Signals
+from labctl_drivers import Keithley2400, Keithley2600, Link
+from labctl_sim import Fault
+from labctl_sim.server import Server
+from runs import (
+    BENCH,
+    THOROUGH,
+    Rehearsal,
+    changed,
+    dc_sequence,
+    labctl,
+    noise_sequence,
+    short_sequence,
+)
+
+PASSING = ["timeout", "lost_reply", "late_reply", "cut_block", "dropped_link"]
+SIGNALS = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
+EXACT = changed(BENCH, simulation={"imperfections": False})
+
+
+@pytest.fixture(scope="module")
+def clean(tmp_path_factory):
+    return Rehearsal(tmp_path_factory.mktemp("clean"), short_sequence(), EXACT).run()
+
+
+def moments(clean, seed, count):
+    every = range(clean.twin.commands)
+    return every if THOROUGH else sorted(random.Random(seed).sample(every, count))
+
+
+@pytest.mark.parametrize("kind", [*PASSING, "instrument_error", "silent"])
+def test_a_fault_at_any_command(tmp_path, clean, kind):
+    finished = 0
+    tried = moments(clean, kind, 20)
+    for at in tried:
+        rehearsal = Rehearsal(tmp_path, short_sequence(), EXACT)
+        with contextlib.closing(rehearsal.twin) as twin:
+            twin.inject(Fault(kind, at=at))
+            with contextlib.suppress(RunError):
+                rehearsal.run()
+                finished += 1
+                # Whatever was retried, no reply was taken for another and no setting was lost.
+                for name in ("id", "gm", "sid"):
+                    assert rehearsal.points()[name] == pytest.approx(
+                        clean.points()[name], rel=1e-4, abs=0
+                    ), at
+            owners = {"rf": "vna", "noise_source": "receiver"}
+            left_on = {owners.get(output, output) for output in twin.outputs_on()}
+            assert left_on <= set(twin.unreachable()), at
+            assert twin.damage() == [], at
+            for role in left_on:
+                assert any(w.startswith(f"NOT SAFE: {role}") for w in rehearsal.warnings), at
+    print(f"{kind}: {len(tried)} commands, {finished} runs finished")
+    assert finished > len(tried) / 2 or kind not in PASSING
+
+
+def test_retries_are_recorded_and_bounded(tmp_path):
+    rehearsal = Rehearsal(tmp_path, short_sequence())
+    rehearsal.twin.inject(Fault("lost_reply", "vna", at=150, count=4))
+    assert "retry" in [event["kind"] for event in rehearsal.run().info()["events"]]
+    rehearsal = Rehearsal(tmp_path, short_sequence())
+    rehearsal.twin.inject(Fault("silent", "receiver", at=30))
+    with pytest.raises(RunError, match="no answer"):
+        rehearsal.run()
+    assert any("retry 2 of 2" in warning for warning in rehearsal.warnings)
+
+
+@pytest.mark.parametrize("number", SIGNALS)
+def test_a_signal_at_any_command_and_more_during_the_shutdown(tmp_path, clean, monkeypatch, number):
+    real = Link.open
+    for at in sorted(
+        random.Random(number).sample(range(clean.twin.commands), 200 if THOROUGH else 12)
+    ):
+        rehearsal = Rehearsal(tmp_path, short_sequence(), EXACT)
+
+        def signalling(link, twin=rehearsal.twin, at=at):
+            if twin.commands >= at:
+                signal.raise_signal(number)
+            real(link)
+
+        monkeypatch.setattr(Link, "open", signalling)
+        with contextlib.closing(rehearsal.twin) as twin:
+            with contextlib.suppress(Interrupted):
+                rehearsal.run()
+            assert (twin.outputs_on(), twin.damage(), twin.lapses()) == ([], [], []), at
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals between processes")
+@pytest.mark.parametrize("number", [*SIGNALS, getattr(signal, "SIGKILL", None)])
+def test_a_signal_to_a_process_on_a_served_bench(tmp_path, number):
+    sequence = noise_sequence([f"{n / 20} V" for n in range(14, 38)])
+    rehearsal, rng = Rehearsal(tmp_path, sequence), random.Random(number)
+    twin, command = rehearsal.twin, [sys.executable, "-m", "labctl"]
+    with contextlib.closing(Server(twin)) as server:
+        server.start()
+        (tmp_path / "s.yaml").write_text(sequence)
+        (tmp_path / "b.yaml").write_text(served_bench(rehearsal.bench, server))
+        arguments = ["run", "s.yaml", "--bench", "b.yaml", "--out", "run.h5", "--force"]
+        for _ in range(15 if THOROUGH else 1):
+            with subprocess.Popen(
+                command + arguments,
+                cwd=tmp_path,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.PIPE,
+                text=True,
+            ) as run:
+                list(
+                    itertools.islice(
+                        (line for line in run.stderr if "points done" in line), rng.randint(1, 8)
+                    )
+                )
+                threading.Event().wait(rng.uniform(0, 0.03))
+                run.send_signal(number)
+                said = run.stderr.read()
+            if number == signal.SIGKILL:
+                assert "output_smu" in twin.outputs_on()  # the instruments outlive the run
+            else:
+                assert (run.returncode, "Traceback" in said, twin.outputs_on()) == (1, False, [])
+        assert (
+            subprocess.run(
+                [*command, "resume", "run.h5"], cwd=tmp_path, capture_output=True
+            ).returncode
+            == 0
+        )
+    assert (twin.outputs_on(), twin.damage(), twin.lapses()) == ([], [], [])
+    with open_run(tmp_path / "run.h5") as run:
+        assert (run.status, run.points_done) == ("complete", 24)
+
+
+def test_a_closing_console_waits_until_the_run_has_ended():
+    order = []
+    with Signals() as signals:
+        closer = threading.Thread(target=lambda: order.append(signals.console_event(2)))
+        with pytest.raises(Interrupted):
+            closer.start()
+            for _ in range(3000):
+                threading.Event().wait(0.01)
+        order.append("safe")
+    closer.join()
+    assert order == ["safe", True]
+
+
+def test_a_stated_order_is_kept_both_ways(tmp_path, monkeypatch):
+    moves = []
+    for name, driver in (("gate", Keithley2400), ("drain", Keithley2600)):
+
+        def set_level(smu, level, name=name, real=driver.set_level):
+            moves.append(name)
+            real(smu, level)
+
+        monkeypatch.setattr(driver, "set_level", set_level)
+    sequence = dc_sequence(
+        {"gate": "1 V", "drain": "1 V"},
+        bias={"order": ["drain", "gate"]},
+        checks={"contact": "off"},
+    )
+    Rehearsal(tmp_path, sequence).run()
+    assert [name for name, _ in itertools.groupby(moves)] == ["drain", "gate", "drain"]
+
+
+def test_a_gate_that_holds_the_device_off_stays_on_while_the_drain_is_out_of_reach(tmp_path):
+    class Losing(Rehearsal):
+        def point_done(self, done, seconds_left):
+            self.twin.inject(Fault("silent", "output_smu"))
+
+    rehearsal = Losing(tmp_path, dc_sequence({"gate": ["-0.4 V", "-0.3 V"], "drain": "1 V"}))
+    with pytest.raises(RunError):
+        rehearsal.run()
+    assert rehearsal.twin.outputs_on() == ["input_smu", "output_smu"]
+    assert any("holds the device off" in warning for warning in rehearsal.warnings)
+
+
+def test_a_trace_replays_to_the_same_results(tmp_path):
+    (tmp_path / "s.yaml").write_text(short_sequence())
+    (tmp_path / "b.yaml").write_text(
+        changed(BENCH, simulation={"faults": [{"kind": "lost_reply", "at": 900, "count": 3}]})
+    )
+    run = ["run", tmp_path / "s.yaml", "--bench", tmp_path / "b.yaml"]
+    assert (
+        labctl(*run, "--sim", "--trace", tmp_path / "t.jsonl", "--out", tmp_path / "a.h5").status
+        == 0
+    )
+    assert labctl(*run, "--replay", tmp_path / "t.jsonl", "--out", tmp_path / "b.h5").status == 0
+    with open_run(tmp_path / "a.h5") as first, open_run(tmp_path / "b.h5") as second:
+        assert first.points()["sid"] == second.points()["sid"]
+        assert "retry" in [event["kind"] for event in second.info()["events"]]
+    (tmp_path / "s.yaml").write_text(short_sequence(gate=["1.1 V"]))
+    outcome = labctl(*run, "--replay", tmp_path / "t.jsonl", "--out", tmp_path / "c.h5")
+    assert (outcome.status, "internal error" in outcome.err) == (1, False)
