@@ -79,7 +79,8 @@ def test_options_are_plain_keywords(name):
 
 @pytest.mark.parametrize("name", DRIVERS)
 def test_manual_lists_options_and_unconfirmed_commands(name):
-    manual = MANUAL.read_text(encoding="utf-8")
+    pages = (MANUAL, MANUAL.with_name("tuners-and-probers.md"))
+    manual = "\n".join(page.read_text(encoding="utf-8") for page in pages)
     section = manual.split(f"## `{name}`")[1].split("\n## ")[0]
     for item in [*(option.name for option in options(name)), *DRIVERS[name].unconfirmed]:
         assert f"`{item}`" in section

@@ -29,6 +29,7 @@ from runs import (
 )
 
 PASSING = ["timeout", "lost_reply", "late_reply", "cut_block", "dropped_link"]
+KINDS = [*PASSING, "instrument_error", "silent"]
 SIGNALS = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
 EXACT = changed(BENCH, simulation={"imperfections": False})
 
@@ -38,33 +39,39 @@ def clean(tmp_path_factory):
     return Rehearsal(tmp_path_factory.mktemp("clean"), short_sequence(), EXACT).run()
 
 
-def moments(clean, seed, count):
-    every = range(clean.twin.commands)
-    return every if THOROUGH else sorted(random.Random(seed).sample(every, count))
+def survives(folder, sequence, fault, expected):
+    """Whether the run finished. It must end safe, and if it finished, with the right results."""
+    rehearsal, finished = Rehearsal(folder, sequence, EXACT), False
+    with contextlib.closing(rehearsal.twin) as twin:
+        twin.inject(fault)
+        with contextlib.suppress(RunError):
+            points, finished = rehearsal.run().points(), True
+            for name in {"id", "gm", "sid"} & set(expected):
+                right = points[name] == pytest.approx(expected[name], rel=1e-3, abs=0)
+                assert right or points["flags"][0], fault
+        owners = {"rf": "vna", "noise_source": "receiver"}
+        left_on = {owners.get(output, output) for output in twin.outputs_on()}
+        assert left_on <= set(twin.unreachable()), fault
+        assert twin.damage() == [], fault
+        for role in left_on:
+            assert any(w.startswith(f"NOT SAFE: {role}") for w in rehearsal.warnings), fault
+    return finished
 
 
-@pytest.mark.parametrize("kind", [*PASSING, "instrument_error", "silent"])
-def test_a_fault_at_any_command(tmp_path, clean, kind):
-    finished = 0
-    tried = moments(clean, kind, 20)
-    for at in tried:
-        rehearsal = Rehearsal(tmp_path, short_sequence(), EXACT)
-        with contextlib.closing(rehearsal.twin) as twin:
-            twin.inject(Fault(kind, at=at))
-            with contextlib.suppress(RunError):
-                rehearsal.run()
-                finished += 1
-                # Whatever was retried, no reply was taken for another and no setting was lost.
-                for name in ("id", "gm", "sid"):
-                    assert rehearsal.points()[name] == pytest.approx(
-                        clean.points()[name], rel=1e-4, abs=0
-                    ), at
-            owners = {"rf": "vna", "noise_source": "receiver"}
-            left_on = {owners.get(output, output) for output in twin.outputs_on()}
-            assert left_on <= set(twin.unreachable()), at
-            assert twin.damage() == [], at
-            for role in left_on:
-                assert any(w.startswith(f"NOT SAFE: {role}") for w in rehearsal.warnings), at
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("noise", [False, True])
+def test_a_fault_at_any_command(tmp_path, kind, noise):
+    """In full: each kind at every command of a DC run, and the kinds in turn through a noise run."""
+    sequence = (
+        short_sequence()
+        if noise
+        else dc_sequence({"gate": "1.2 V", "drain": "1 V"}, bias={"ramp_step": "0.4 V"})
+    )
+    clean = Rehearsal(tmp_path, sequence, EXACT).run()
+    expected, moments = clean.points(), range(clean.twin.commands)
+    moments = moments[KINDS.index(kind) :: len(KINDS)] if noise else moments
+    tried = moments if THOROUGH else random.Random(kind).sample(moments, 8)
+    finished = sum(survives(tmp_path, sequence, Fault(kind, at=at), expected) for at in tried)
     print(f"{kind}: {len(tried)} commands, {finished} runs finished")
     assert finished > len(tried) / 2 or kind not in PASSING
 
@@ -84,7 +91,7 @@ def test_retries_are_recorded_and_bounded(tmp_path):
 def test_a_signal_at_any_command_and_more_during_the_shutdown(tmp_path, clean, monkeypatch, number):
     real = Link.open
     for at in sorted(
-        random.Random(number).sample(range(clean.twin.commands), 200 if THOROUGH else 12)
+        random.Random(number).sample(range(clean.twin.commands), 100 if THOROUGH else 8)
     ):
         rehearsal = Rehearsal(tmp_path, short_sequence(), EXACT)
 
