@@ -4,11 +4,12 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from labctl.twoport.correlation import is_physical
 from labctl.twoport.gain import largest_singular_value
 from labctl.twoport.grid import covered
-from labctl.twoport.matrix import Complex
+from labctl.twoport.matrix import Complex, Real, unpack
 from labctl.twoport.network import TwoPort
 
 # Trace noise of 1e-3 takes a lossless open to about 1.005 somewhere in a long sweep.
@@ -19,6 +20,10 @@ _ROUNDING = 1e-6
 _SIGN_OF_REFLECTION = {"open": 1, "short": -1}
 # Of an open's or a short's reflection, and of a thru's transmission. A short of 17 Ω has this.
 _LEAST = 0.5
+# Of |Γ| − 1. A sound calibration and good dummies leave errors of up to about this size.
+_CLEARLY_NEGATIVE = 0.01
+_BAND = 0.1  # of the frequencies, in a row
+_FEWEST_IN_BAND = 3
 
 
 class Doubt(NamedTuple):
@@ -84,3 +89,29 @@ def device_flags(device: TwoPort) -> tuple[tuple[str, ...], ...]:
         ("noise_unphysical",) * bad + ("noise_outside_s_band",) * beyond
         for bad, beyond in zip(unphysical.tolist(), outside.tolist(), strict=True)
     )
+
+
+@np.errstate(all="ignore")
+def over_deembedded(dut: TwoPort, device: TwoPort) -> bool:
+    """Whether de-embedding has left one bias point with a negative resistance at a port.
+
+    Re(1/Y11), Re(1/Y22), Re Z11 and Re Z22 are judged as reflections, in which trace noise is
+    about even. One counts where it is clearly negative over a band, and was not so as measured.
+    """
+    after, before = _excess_reflections(device.s), _excess_reflections(dut.s)
+    valid = np.isfinite(after + before).all(axis=0)
+    after, before = after[:, valid], before[:, valid]
+    band = max(_FEWEST_IN_BAND, round(_BAND * after.shape[1]))
+    if after.shape[1] < band:
+        return False
+    # The median size of a second difference of white noise is 1.65 σ.
+    scatter = np.median(np.abs(np.diff(after, 2)), axis=1, keepdims=True) / 1.65
+    negative = (after > _CLEARLY_NEGATIVE + 2 * scatter) & (before <= 2 * scatter)
+    return bool(sliding_window_view(negative, band, axis=1).all(axis=-1).any())
+
+
+def _excess_reflections(s: Complex) -> Real:
+    """|Γ| − 1 at each port with the other shorted, then open: positive for Re Z < 0."""
+    s11, s12, s21, s22 = unpack(s)
+    ports = ((s11, s22), (s22, s11))
+    return np.abs([a + s12 * s21 * end / (1 - b * end) for end in (-1, 1) for a, b in ports]) - 1

@@ -1,8 +1,8 @@
 """A fixture, known from its dummies, that can be removed from any number of devices."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from typing import Protocol
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -14,24 +14,39 @@ from labctl.twoport.network import TwoPort
 _CACHED_GRIDS = 8  # a run has two, for S and for noise
 
 
+class Budget(NamedTuple):
+    """In chain form at the probe tips: C_dut = T·(pads + lines) + transfer·C_device·transfer†."""
+
+    transfer: Complex
+    pads: Complex  # per kelvin
+    lines: Complex  # per kelvin
+
+
 class Parasitics(Protocol):
-    """What a method makes of its dummies on one frequency grid."""
+    """What a method makes of its dummies on one frequency grid. `s` is of device in fixture."""
 
     def remove_s(self, s: Complex) -> Complex: ...
 
-    def remove_noise(self, s: Complex, ca: Complex, temperature: float) -> Complex:
-        """The device's chain correlation matrix, from the S and noise of device in fixture."""
+    def remove_noise(self, s: Complex, ca: Complex, temperature: Real) -> Complex:
+        """The device's chain correlation matrix. `temperature` broadcasts against matrices."""
+
+    def budget(self, s: Complex) -> Budget: ...
+
+
+Model = Callable[[Mapping[str, TwoPort], Real], Parasitics]  # from the dummies, on a grid
 
 
 @dataclass(frozen=True, eq=False)
 class Fixture:
-    """Made by `prepare`. `model` takes the S of each dummy, in order, on a common grid."""
+    """Made by `prepare`. Only a fitted model has `elements`; those `undetermined` are NaN."""
 
     method: str
     dummies: Mapping[str, TwoPort]
-    model: Callable[..., Parasitics]
+    model: Model
     flags: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    elements: Mapping[str, float] = field(default_factory=dict)
+    undetermined: tuple[str, ...] = ()
     _cache: dict[bytes, Parasitics] = field(default_factory=dict, init=False, repr=False)
 
     def check_covers(self, dut: TwoPort) -> None:
@@ -43,27 +58,45 @@ class Fixture:
                     f"the device's frequencies, {_band(dut)}"
                 )
 
-    @np.errstate(all="ignore")
-    def remove(self, dut: TwoPort, temperature: float) -> TwoPort:
-        """The bare device. `temperature` is the fixture's, which is the chuck's."""
-        self.check_covers(dut)
-        s = self._on(dut.frequency).remove_s(dut.s)
-        if not dut.has_noise:
-            return TwoPort(dut.frequency, s)
-        f = dut.noise_frequency
-        ca = self._on(f).remove_noise(dut.s_at(f), dut.ca, temperature)
-        in_band = covered(dut.frequency, f)[:, None, None]
-        return TwoPort(dut.frequency, s, f, np.where(in_band, ca, complex(np.nan, np.nan)))
+    def perturbed(self, dummies: Mapping[str, TwoPort]) -> "Fixture":
+        """The fixture for slightly different dummies on the same grids, with any leading axes.
 
-    def _on(self, frequency: Real) -> Parasitics:
+        A dummy that is not given stays as it is. Flags and elements remain the nominal ones.
+        """
+        return replace(self, dummies={n: dummies.get(n, d) for n, d in self.dummies.items()})
+
+    @np.errstate(all="ignore")
+    def remove(self, dut: TwoPort, temperature: float | Real) -> TwoPort:
+        """The bare device. `temperature` is the fixture's, which is the chuck's.
+
+        The leading axes of the device, the dummies and the temperature broadcast together.
+        """
+        self.check_covers(dut)
+        kelvin = np.asarray(temperature, dtype=float)[..., None, None, None]
+        s = self.on(dut.frequency).remove_s(dut.s)
+        if not dut.has_noise:
+            return TwoPort(dut.frequency, _spread(s, kelvin))
+        f = dut.noise_frequency
+        ca = self.on(f).remove_noise(dut.s_at(f), dut.ca, kelvin)
+        ca = np.where(covered(dut.frequency, f)[:, None, None], ca, complex(np.nan, np.nan))
+        return TwoPort(dut.frequency, _spread(s, kelvin, ca), f, _spread(ca, kelvin, s))
+
+    @np.errstate(all="ignore")
+    def on(self, frequency: Real) -> Parasitics:
         key = frequency.tobytes()
         parasitics = self._cache.get(key)
         if parasitics is None:
             if len(self._cache) >= _CACHED_GRIDS:
                 self._cache.clear()
-            parasitics = self.model(*(dummy.s_at(frequency) for dummy in self.dummies.values()))
-            self._cache[key] = parasitics
+            parasitics = self._cache[key] = self.model(self.dummies, frequency)
         return parasitics
+
+
+def _spread(matrices: Complex, *others: Real | Complex) -> Complex:
+    """With the leading axes of the others as well."""
+    leading = np.broadcast_shapes(*(m.shape[:-3] for m in (matrices, *others)))
+    shape = leading + matrices.shape[-3:]
+    return matrices if shape == matrices.shape else np.broadcast_to(matrices, shape).copy()
 
 
 def _band(network: TwoPort) -> str:

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from labctl.deembed.fixture import Budget
 from labctl.twoport.convert import s_to_y, s_to_z, y_to_s
 from labctl.twoport.correlation import ca_to_cy, cy_to_ca, thermal
-from labctl.twoport.matrix import Complex, congruence, inv, mul
+from labctl.twoport.matrix import Complex, Real, congruence, inv, mul, pack
 
 _IDENTITY = np.eye(2)
 
@@ -22,15 +23,32 @@ class PadsAndLeads:
             y = mul(_past_leads(y, self.z_leads), y)
         return y_to_s(y)
 
-    def remove_noise(self, s: Complex, ca: Complex, temperature: float) -> Complex:
+    def remove_noise(self, s: Complex, ca: Complex, temperature: Real) -> Complex:
         y = s_to_y(s)
-        cy = ca_to_cy(ca, y) - thermal(self.y_pads, temperature)
+        cy = ca_to_cy(ca, y) - temperature * thermal(self.y_pads, 1)
         y = y - self.y_pads
         if self.z_leads is not None:
             t = _past_leads(y, self.z_leads)
-            cy = congruence(t, cy - congruence(y, thermal(self.z_leads, temperature)))
+            cy = congruence(t, cy - temperature * congruence(y, thermal(self.z_leads, 1)))
             y = mul(t, y)
         return cy_to_ca(cy, y)
+
+    def budget(self, s: Complex) -> Budget:
+        y_dut = s_to_y(s)
+        y = y_dut - self.y_pads
+        z = np.zeros_like(y) if self.z_leads is None else self.z_leads
+        t = _past_leads(y, z)
+        to_pads = mul(inv(t), _chain_to_currents(mul(t, y)))
+        return Budget(
+            mul(inv(_chain_to_currents(y_dut)), to_pads),
+            cy_to_ca(thermal(self.y_pads, 1), y_dut),
+            cy_to_ca(congruence(y, thermal(z, 1)), y_dut),
+        )
+
+
+def _chain_to_currents(y: Complex) -> Complex:
+    """From the chain sources (v, i) to the short-circuit noise currents."""
+    return pack(-y[..., 0, 0], 1, -y[..., 1, 0], 0)
 
 
 def _past_leads(y: Complex, z_leads: Complex) -> Complex:

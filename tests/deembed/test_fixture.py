@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from labctl.deembed import METHODS, default_method, prepare
+from labctl.deembed import default_method, prepare
 from labctl.deembed.checks import device_flags
 from labctl.errors import InputError
 from labctl.twoport.network import TwoPort
@@ -133,7 +133,7 @@ def test_dummies_that_do_not_cover_the_device_are_refused():
         fixture.remove(reference(CASE, "dut"), 300)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", ["none", "open", "open-short"])
 def test_noise_outside_the_s_band_is_nan_and_flagged(method):
     device = prepare(method, dummies()).remove(part(reference(CASE, "dut"), slice(20)), 300)
     outside = device.noise_frequency > 10e9
@@ -160,6 +160,10 @@ def test_the_method_follows_from_the_dummies():
     assert default_method([]) == "none"
     assert default_method(["open"]) == "open"
     assert default_method({"short": None, "open": None}) == "open-short"
+    assert default_method(["open", "thru1", "thru2"]) == "cascade"
+    assert default_method(["open", "short", "thru1", "thru2"]) == "cascade"
+    with pytest.raises(InputError, match="only open and thru1"):
+        default_method(["open", "thru1"])
     with pytest.raises(InputError, match="only short"):
         default_method(["short"])
 
