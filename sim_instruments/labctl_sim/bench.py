@@ -19,7 +19,7 @@ from labctl_sim.setup import InstrumentSpec, Setup
 from labctl_sim.station import Station
 from labctl_sim.twins import OPERATED, make_twin
 from labctl_sim.visa import Library, canonical
-from labctl_sim.wafer_map import Site, check_structure
+from labctl_sim.wafer_map import Site
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +66,7 @@ class SimulatedBench:
 
     def land(self, structure: str) -> None:
         """Put the probes on the reference "device", a dummy or a standard, whatever the map."""
-        check_structure(structure)
+        self.setup.check_structure(structure)
         self.clock.sleep(timing.PROBE_LANDING)
         self._station.land(structure)
 
@@ -128,29 +128,32 @@ class SimulatedBench:
         return sorted(name for port in self.ports.values() for name in port.twin.outputs_on())
 
     def truth(
-        self, vgs: float, vds: float, site: Site | None = None, temperature: float | None = None
+        self, v1: float, v2: float, site: Site | None = None, temperature: float | None = None
     ) -> dict[str, float]:
-        """The elements, noise sources, `temperature` and `id` at these probe-tip voltages.
+        """The elements, noise sources, `temperature` and DC currents at these probe-tip voltages.
 
         Of the sound device; by default the reference one, at the chuck's present temperature.
         """
         device = self._device(site, temperature)
-        return {
-            "temperature": device.temperature,
-            **device.transistor.elements(vgs, vds),
-            "id": device.currents(vgs, vds)[1],
-        }
+        values = {"temperature": device.temperature, **device.transistor.elements(v1, v2)}
+        if self.setup.device == "mosfet":  # an HBT's currents are among its noise sources
+            values["id"] = device.currents(v1, v2)[1]
+        return values
+
+    def fixture_truth(self) -> dict[str, float]:
+        """The elements of the pads and feeds."""
+        return dict(self._station.layout.fixture.values)
 
     def device_truth(
         self,
-        vgs: float,
-        vds: float,
+        v1: float,
+        v2: float,
         frequency: ArrayLike,
         site: Site | None = None,
         temperature: float | None = None,
     ) -> DeviceTruth:
         f = np.atleast_1d(np.asarray(frequency, float))
-        bare = self._device(site, temperature).bare(f, vgs, vds)
+        bare = self._device(site, temperature).bare(f, v1, v2)
         return DeviceTruth(f, bare.s, *noise_parameters(bare))
 
     def _device(self, site: Site | None, kelvin: float | None) -> Device:

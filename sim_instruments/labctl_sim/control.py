@@ -29,6 +29,7 @@ class Control:
             "unreachable": bench.unreachable,
             "commands": lambda: bench.commands,
             "truth": bench.truth,
+            "fixture_truth": bench.fixture_truth,
         }
 
     def answer(self, line: bytes) -> bytes:

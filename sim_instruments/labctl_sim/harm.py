@@ -4,11 +4,10 @@ from collections.abc import Callable, Mapping
 
 from labctl_sim.circuit.dc import Source, Terminal
 from labctl_sim.layout import Spot
-from labctl_sim.setup import Setup
+from labctl_sim.setup import TERMINALS, Setup
 from labctl_sim.wafer_map import describe
 
-GATE, DRAIN = "input_smu", "output_smu"
-TERMINALS = {GATE: "gate", DRAIN: "drain"}
+GATE, DRAIN = "input_smu", "output_smu"  # or base and collector
 
 UNGATED_DRAIN = 0.3  # volts that the drain may have while the gate floats
 LARGEST_STEP = 0.5
@@ -28,13 +27,15 @@ class Harm:
         terminals: Callable[[], Mapping[str, Terminal]],
     ) -> None:
         self._setup, self._sources, self._terminals = setup, sources, terminals
+        self._names = dict(zip((GATE, DRAIN), TERMINALS[setup.device], strict=True))
         self.damage: list[str] = []
         self.lapses: list[str] = []
         self.destroyed: set[Spot] = set()
 
     def source_changed(self, role: str, old: Source | None, device: Spot | None) -> None:
         """`device` is the working transistor that the probes touch, if there is one."""
-        new, name = self._sources[role], TERMINALS[role]
+        new, name = self._sources[role], self._names[role]
+        gate, drain = self._names.values()
         if new and not old and new.limit == self._unset_limit(role, new):
             self.lapses.append(f"the {name}'s output was switched on before its compliance was set")
         if device is None:
@@ -43,20 +44,20 @@ class Harm:
         if step > LARGEST_STEP + ROUNDING:
             self.lapses.append(f"the {name} was stepped by {step:.3g} V")
         if role == GATE and new is None and _driven(self._sources[DRAIN]):
-            self.lapses.append("the gate was switched off while the drain was driven")
+            self.lapses.append(f"the {gate} was switched off while the {drain} was driven")
 
         # A bench without a gate SMU has no order to get wrong.
         floating = self._sources[GATE] is None and GATE in self._setup.instruments
         if role == DRAIN and floating and _raised(old, new) and self._over(DRAIN, UNGATED_DRAIN):
-            self.destroy("the drain was raised while the gate's output was off", device)
+            self.destroy(f"the {drain} was raised while the {gate}'s output was off", device)
             return
-        for each, terminal in TERMINALS.items():
+        for each, terminal in self._names.items():
             if volts := self._over(each, self._setup.breakdown):
                 self.destroy(f"{terminal} overvoltage of {volts:.3g} V", device)
                 return
 
     def probes_moved(self, how: str, spot: Spot) -> None:
-        if driven := [name for role, name in TERMINALS.items() if _driven(self._sources[role])]:
+        if driven := [name for role, name in self._names.items() if _driven(self._sources[role])]:
             self.destroy(f"the probes were {how} with bias on the {' and '.join(driven)}", spot)
 
     def destroy(self, cause: str, spot: Spot) -> None:

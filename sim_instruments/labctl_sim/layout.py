@@ -6,7 +6,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from labctl_sim.circuit import standards, variation, wafer
+from labctl_sim.circuit import standards, wafer
+from labctl_sim.circuit.fixtures import FIXTURES
 from labctl_sim.circuit.variation import Variation
 from labctl_sim.setup import Setup
 from labctl_sim.wafer_map import Site, Subsite, WaferMap
@@ -22,7 +23,10 @@ class Layout:
     def __init__(self, setup: Setup) -> None:
         self._setup = setup
         self.map = setup.wafer or ONE_DEVICE
-        self._reference = wafer.transistor(setup.elements, setup.chuck_temperature)
+        self.fixture = FIXTURES[setup.fixture]
+        self._reference = wafer.transistor(
+            setup.elements, setup.chuck_temperature, setup.device, self.fixture
+        )
         # The station's caches know a device by its identity.
         self.device = lru_cache(64)(self._device)
 
@@ -39,8 +43,10 @@ class Layout:
 
     def passive(self, spot: Spot, kelvin: float) -> wafer.Structure:
         structures: dict[str, wafer.Structure] = {
-            "open": wafer.Open(kelvin),
-            "short": wafer.Short(kelvin),
+            "open": wafer.Open(kelvin, self.fixture),
+            "short": wafer.Short(kelvin, self.fixture),
+            "thru1": wafer.Thru(kelvin, self.fixture, 0),
+            "thru2": wafer.Thru(kelvin, self.fixture, 1),
             "thru": standards.Line(kelvin, wafer.THRU_DELAY, wafer.THRU_LOSS_DB),
             "attenuator": standards.Attenuator(kelvin),
             "cal_short": standards.Reflect(kelvin, -1.0),
@@ -58,14 +64,19 @@ class Layout:
         if subsite.structure != "device":
             raise ValueError(f"the structure there is {subsite.structure!r}, not a device")
         die = self._die(spot)
+        length, finger_width, fingers = self._reference.size
         changed = replace(
             die,
-            length=(subsite.length or variation.LENGTH) / variation.LENGTH,
-            finger_width=(subsite.finger_width or variation.FINGER_WIDTH) / variation.FINGER_WIDTH,
-            fingers=(subsite.fingers or variation.FINGERS) / variation.FINGERS,
+            length=(subsite.length or length) / length,
+            finger_width=(subsite.finger_width or finger_width) / finger_width,
+            fingers=(subsite.fingers or fingers) / fingers,
             mobility=die.mobility * drift,
-        ).heated(kelvin, self._setup.chuck_temperature)
-        return wafer.Device(self._reference.varied(changed), kelvin, shorted)
+        )
+        if self._setup.device == "mosfet":
+            changed = changed.heated(kelvin, self._setup.chuck_temperature)
+        else:
+            changed = replace(changed, temperature=kelvin / self._setup.chuck_temperature)
+        return wafer.Device(self._reference.varied(changed), kelvin, shorted, self.fixture)
 
     def _die(self, spot: Spot) -> Variation:
         if isinstance(spot, str) or spot[:2] == (0, 0):

@@ -81,9 +81,12 @@ class RemoteBench:
         return self._call("unreachable")
 
     def truth(
-        self, vgs: float, vds: float, site: Site | None = None, temperature: float | None = None
+        self, v1: float, v2: float, site: Site | None = None, temperature: float | None = None
     ) -> dict[str, float]:
-        return self._call("truth", vgs, vds, site, temperature)
+        return self._call("truth", v1, v2, site, temperature)
+
+    def fixture_truth(self) -> dict[str, float]:
+        return self._call("fixture_truth")
 
     def close(self) -> None:
         """The server goes on, and questions about its state are still answered."""

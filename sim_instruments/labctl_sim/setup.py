@@ -4,11 +4,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from labctl_sim.wafer_map import WaferMap
+from labctl_sim.circuit.fixtures import FIXTURES
+from labctl_sim.wafer_map import DUMMIES, WaferMap, check_structure
 
 Table = Sequence[tuple[float, float]]  # (Hz, dB), linear in between; the ends are held
 
 ROLES = ("vna", "input_smu", "output_smu", "receiver", "tuner", "switch", "prober")
+TERMINALS = {"mosfet": ("gate", "drain"), "hbt": ("base", "collector")}  # by kind of device
 
 
 @dataclass(frozen=True)
@@ -31,15 +33,22 @@ class Setup:
     lead_resistance: Mapping[str, float] = field(default_factory=dict)  # by SMU role
     vna_frequencies: Sequence[float] = tuple(0.5e9 * n for n in range(1, 81))
     vna_power: float = -27.0
-    elements: Mapping[str, float] = field(default_factory=dict)  # at VGS 1.2 V, VDS 1 V
+    elements: Mapping[str, float] = field(default_factory=dict)  # at the reference bias
     vna_corrected: bool = True  # whether the VNA's owner has calibrated it
     wafer: WaferMap | None = None
     scatter_stream: int = 0  # other scatter on the same wafer, for a run that is resumed
     line_delay: float = 8e-12  # of the "cal_line" standard
-    breakdown: float = 2.5  # volts on the gate or the drain
+    breakdown: float = 2.5  # volts on either terminal
     receiver_compression: float = 1e9  # the most that is detected linearly, relative to kT0B
+    device: str = "mosfet"
+    fixture: str = "open-short"
 
     def __post_init__(self) -> None:
+        for name, choices in (("device", TERMINALS), ("fixture", FIXTURES)):
+            if (choice := getattr(self, name)) not in choices:
+                raise ValueError(f"unknown {name} {choice!r}; choose from {', '.join(choices)}")
+        for subsite in self.wafer.subsites.values() if self.wafer else ():
+            self.check_structure(subsite.structure)
         for role in (*self.instruments, *self.lead_resistance):
             if role not in ROLES:
                 raise ValueError(f"unknown role {role!r}; the roles are {', '.join(ROLES)}")
@@ -62,6 +71,14 @@ class Setup:
         ):
             if not all(value >= 0 for value in values):
                 raise ValueError(f"{name} must not be negative")
+
+    def check_structure(self, name: str) -> None:
+        check_structure(name)
+        dummies = FIXTURES[self.fixture].dummies
+        if name in DUMMIES and name not in dummies:
+            raise ValueError(
+                f"the {self.fixture} fixture has no {name}; its dummies are {', '.join(dummies)}"
+            )
 
 
 def _check_axis(name: str, frequency: Sequence[float]) -> None:

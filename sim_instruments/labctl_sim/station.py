@@ -17,7 +17,7 @@ from labctl_sim.harm import Harm
 from labctl_sim.layout import Layout, Spot
 from labctl_sim.setup import Setup
 from labctl_sim.timing import Clock
-from labctl_sim.wafer_map import Site, check_structure
+from labctl_sim.wafer_map import Site
 
 Axis = tuple[float, ...]  # frequencies, in a form that can key a cache
 
@@ -99,7 +99,7 @@ class Station:
 
     def land(self, structure: str) -> None:
         """Lift, and land on a structure beside the map. `site` stays as it was."""
-        check_structure(structure)
+        self.setup.check_structure(structure)
         self.separate()
         self._spot = structure
         self.land_here()

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 Site = tuple[int, int, int]  # column, row, sub-site
 
+DUMMIES = ("open", "short", "thru1", "thru2")  # of which each fixture has some
 STRUCTURES = (
-    *("device", "open", "short", "thru", "attenuator"),
+    *("device", *DUMMIES, "thru", "attenuator"),
     *("cal_short", "cal_open", "cal_load", "cal_thru", "cal_line"),
 )
 

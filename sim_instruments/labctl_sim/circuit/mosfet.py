@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from labctl_sim.circuit.nodal import Netlist
-from labctl_sim.circuit.variation import Variation
+from labctl_sim.circuit.variation import Variation, overridden
 from labctl_sim.circuit.waves import BOLTZMANN, matrix
 
 REFERENCE_BIAS = (1.2, 1.0)  # VGS and VDS at the probe tips
@@ -48,10 +48,12 @@ class Channel(NamedTuple):
 class Mosfet:
     """Terminal voltages are those beyond the given lead resistances, at the probe tips."""
 
+    size = (0.18e-6, 6e-6, 10)  # length, finger width and fingers
+
     def __init__(
         self, overrides: Mapping[str, float], temperature: float, leads: tuple[float, float]
     ) -> None:
-        self._reference = reference = _checked(overrides)
+        self._reference = reference = overridden(ELEMENTS, overrides, ("tau", "sig_at_10ghz"))
         self._leads = leads
         self._vary(Variation())
 
@@ -177,18 +179,3 @@ class Mosfet:
             "sig_at_10ghz": cgs**2 * ri * (0.1 + inversion),  # about 4kT·ω²·cgs²·ri
             "c_imag": saturation * (1.3 - 0.3 * inversion),  # zero in a uniform channel
         }
-
-
-def _checked(overrides: Mapping[str, float]) -> dict[str, float]:
-    for name, value in overrides.items():
-        if name not in ELEMENTS:
-            raise ValueError(f"unknown element {name!r}; the elements are {', '.join(ELEMENTS)}")
-        if name == "c_imag":
-            valid = abs(value) < 1
-        elif name in ("tau", "sig_at_10ghz"):
-            valid = 0 <= value < math.inf
-        else:
-            valid = 0 < value < math.inf
-        if not valid:
-            raise ValueError(f"element {name} = {value} is not physical")
-    return {**ELEMENTS, **overrides}

@@ -1,12 +1,9 @@
 """How a transistor departs from the reference one. The laws are plausible, and fit no process."""
 
 import math
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Self
-
-LENGTH = 0.18e-6
-FINGER_WIDTH = 6e-6
-FINGERS = 10
 
 THRESHOLD_SLOPE = -0.6e-3  # volts per kelvin
 MOBILITY_EXPONENT = -0.6  # milder than the long channel's −1.5, as velocity saturates
@@ -26,6 +23,7 @@ class Variation:
     threshold: float = 0.0
 
     def heated(self, kelvin: float, reference: float) -> Self:
+        """For a MOSFET. An HBT's laws need only the ratio of the temperatures."""
         ratio = kelvin / reference
         return replace(
             self,
@@ -40,7 +38,7 @@ class Variation:
         return self.finger_width * self.fingers * self.mobility * self.length**-0.7
 
     def factors(self) -> dict[str, float]:
-        """On each element."""
+        """On each element of a MOSFET."""
         width, drive = self.finger_width * self.fingers, self.drive
         edge = width * self.capacitance
         cgs = edge * self.length**0.8  # the overlap does not grow with the length
@@ -61,3 +59,18 @@ class Variation:
             "sig_at_10ghz": cgs**2 / drive * self.temperature,
             "c_imag": 1.0,
         }
+
+
+def overridden(
+    elements: Mapping[str, float], overrides: Mapping[str, float], may_be_zero: Collection[str]
+) -> dict[str, float]:
+    for name, value in overrides.items():
+        if name not in elements:
+            raise ValueError(f"unknown element {name!r}; the elements are {', '.join(elements)}")
+        if name == "c_imag":
+            valid = abs(value) < 1
+        else:
+            valid = 0 < value < math.inf or (value == 0 and name in may_be_zero)
+        if not valid:
+            raise ValueError(f"element {name} = {value} is not physical")
+    return {**elements, **overrides}

@@ -4,22 +4,20 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
+from labctl_sim.circuit.fixtures import FIXTURES, PORTS, Fixture
+from labctl_sim.circuit.hbt import Hbt
 from labctl_sim.circuit.mosfet import Mosfet
 from labctl_sim.circuit.nodal import GROUND, Netlist
 from labctl_sim.circuit.standards import tee_currents
 from labctl_sim.circuit.waves import Real, Waves
 
-# Each pad is an oxide capacitance on a substrate of resistance and capacitance in parallel.
-PADS = {"in": (60e-15, 250.0, 25e-15), "out": (55e-15, 280.0, 25e-15)}
-PAD_COUPLING = 1.5e-15
-INPUT_LEAD = (1.6, 42e-12)  # ohms and henries
-OUTPUT_LEAD = (1.9, 38e-12)
-COMMON_LEAD = (0.3, 6e-12)
+Transistor = Mosfet | Hbt
 
+DEFAULT_FIXTURE = FIXTURES["open-short"]
 THRU_DELAY = 1e-12
 THRU_LOSS_DB = 0.01  # at 1 GHz, rising as √f
 TIP_CAPACITANCE = 2e-15  # of a probe in the air
-GATE_SHORT = 10.0  # ohms from gate to source, once the oxide has broken down
+GATE_SHORT = 10.0  # ohms from gate to source, or base to emitter, once the device has broken down
 
 
 class Structure(Hashable, Protocol):
@@ -30,26 +28,35 @@ class Structure(Hashable, Protocol):
         """Between the probe tips, at these DC voltages."""
 
 
-def transistor(elements: Mapping[str, float], temperature: float) -> Mosfet:
-    return Mosfet(elements, temperature, (OUTPUT_LEAD[0], COMMON_LEAD[0]))
+def transistor(
+    elements: Mapping[str, float],
+    temperature: float,
+    kind: str = "mosfet",
+    fixture: Fixture = DEFAULT_FIXTURE,
+) -> Transistor:
+    if kind == "hbt":
+        return Hbt(elements, fixture.resistances)
+    return Mosfet(elements, temperature, fixture.resistances[1:])
 
 
 @dataclass(frozen=True)
 class Device:
-    transistor: Mosfet
+    transistor: Transistor
     temperature: float
     shorted: bool = False
+    fixture: Fixture = DEFAULT_FIXTURE
 
     def currents(self, v1: float, v2: float) -> tuple[float, float]:
         gate, drain = self.transistor.currents(v1, v2)
         return gate + self.shorted * v1 / GATE_SHORT, drain
 
     def waves(self, frequency: Real, v1: float, v2: float) -> Waves:
-        net = _pads(frequency, self.temperature)
-        _leads(net, "g", "d", "s")
-        self.transistor.stamp(net, ("g", "d", "s"), v1, v2)
+        net = _pads(self.fixture, frequency, self.temperature)
+        _feeds(self.fixture, net, "g", "d")
+        source = self.fixture.common(net)
+        self.transistor.stamp(net, ("g", "d", source), v1, v2)
         if self.shorted:
-            net.resistor("g", "s", GATE_SHORT)
+            net.resistor("g", source, GATE_SHORT)
         return net.solve("in", "out")
 
     def bare(self, frequency: Real, v1: float, v2: float) -> Waves:
@@ -67,19 +74,46 @@ class _Passive:
         return 0.0, 0.0
 
 
+@dataclass(frozen=True)
 class Open(_Passive):
+    fixture: Fixture
+
     def waves(self, frequency: Real, v1: float, v2: float) -> Waves:
-        return _pads(frequency, self.temperature).solve("in", "out")
+        return _pads(self.fixture, frequency, self.temperature).solve(*PORTS)
 
 
+@dataclass(frozen=True)
 class Short(_Passive):
+    fixture: Fixture
+
     def currents(self, v1: float, v2: float) -> tuple[float, float]:
-        return tee_currents((INPUT_LEAD[0], OUTPUT_LEAD[0], COMMON_LEAD[0]), v1, v2)
+        first, second, common = self.fixture.resistances
+        return (
+            tee_currents((first, second, common), v1, v2) if common else (v1 / first, v2 / second)
+        )
 
     def waves(self, frequency: Real, v1: float, v2: float) -> Waves:
-        net = _pads(frequency, self.temperature)
-        _leads(net, "star", "star", "star")
-        return net.solve("in", "out")
+        net = _pads(self.fixture, frequency, self.temperature)
+        star = self.fixture.common(net)
+        _feeds(self.fixture, net, star, star)
+        return net.solve(*PORTS)
+
+
+@dataclass(frozen=True)
+class Thru(_Passive):
+    """The feed of port 0 or 1 alone, between the two pads."""
+
+    fixture: Fixture
+    port: int
+
+    def currents(self, v1: float, v2: float) -> tuple[float, float]:
+        current = (v1 - v2) / self.fixture.resistances[self.port]
+        return current, -current
+
+    def waves(self, frequency: Real, v1: float, v2: float) -> Waves:
+        net = _pads(self.fixture, frequency, self.temperature)
+        self.fixture.feed(net, self.port, *PORTS)
+        return net.solve(*PORTS)
 
 
 class Air(_Passive):
@@ -90,17 +124,12 @@ class Air(_Passive):
         return net.solve("in", "out")
 
 
-def _pads(frequency: Real, temperature: float) -> Netlist:
+def _pads(fixture: Fixture, frequency: Real, temperature: float) -> Netlist:
     net = Netlist(frequency, temperature)
-    for pad, (oxide, resistance, capacitance) in PADS.items():
-        net.capacitor(pad, f"under {pad}", oxide)
-        net.resistor(f"under {pad}", GROUND, resistance)
-        net.capacitor(f"under {pad}", GROUND, capacitance)
-    net.capacitor("in", "out", PAD_COUPLING)
+    fixture.pads(net)
     return net
 
 
-def _leads(net: Netlist, first: str, second: str, common: str) -> None:
-    net.resistor("in", first, *INPUT_LEAD)
-    net.resistor("out", second, *OUTPUT_LEAD)
-    net.resistor(common, GROUND, *COMMON_LEAD)
+def _feeds(fixture: Fixture, net: Netlist, first: str, second: str) -> None:
+    fixture.feed(net, 0, "in", first)
+    fixture.feed(net, 1, second, "out")
