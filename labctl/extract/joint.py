@@ -21,11 +21,14 @@ def fit_jointly(
     starts: Sequence[Mapping[str, float]],
     known: Mapping[str, float],
     common: Collection[str],
+    *,
+    screen: bool = True,
 ) -> dict[str, float]:
     """The common parameters that are not known; none if no point fits the circuit.
 
     `starts` are the points' own fits. A point counts by the inverse of its squared residual under
-    the common values, so one that disagrees with the rest loses its say.
+    the common values, so one that disagrees with the rest loses its say. `screen` leaves out
+    the points whose start, with the known values put in, is a poor fit.
     """
     names = [name for name in circuit.parameters if name in common and name not in known]
     points = [
@@ -35,7 +38,7 @@ def fit_jointly(
     points = [
         (omega, s, own)
         for omega, s, own in points
-        if fit_error(circuit.s(own[None], omega[None])[0] - s, s) <= POOR_FIT
+        if not screen or fit_error(circuit.s(own[None], omega[None])[0] - s, s) <= POOR_FIT
     ]
     if not names or not points:
         return {}
