@@ -79,3 +79,16 @@ def starts(omega: Real, s: Complex, known: Mapping[str, float], count: int) -> R
     found = {"rg": rg, "rs": rs, "rd": rd, "ri": ri, "gds": gds, "gm": gm, "tau": tau}
     found |= {"cgs": cgs, "cgd": np.abs(cgd), "cdb": cdb, "csb": csb, "rdb": pole / (cdb + csb)}
     return np.hstack([choose(name, found[name]) for name in PARAMETERS])
+
+
+def extended_starts(omega: Real, s: Complex, known: Mapping[str, float], count: int) -> Real:
+    """The same with cgb and rgd. The regressions count cgb into cgs, so it is taken from there."""
+    plain = starts(omega, s, known, count)
+    column = list(PARAMETERS).index
+    spread = 10 ** (1.6 * ((0.5 + np.outer(np.sqrt([17, 19]), np.arange(count))) % 1) - 0.8)
+    gate = plain[:, column("cgs")]
+    cgb = np.broadcast_to(known.get("cgb", 0.1 * gate * spread[0]), count)
+    rgd = np.broadcast_to(known.get("rgd", 0.2 * plain[:, column("ri")] * spread[1]), count)
+    if "cgs" not in known:
+        plain[:, column("cgs")] = np.maximum(gate - cgb, 0.1 * gate)
+    return np.column_stack([plain, cgb, rgd])

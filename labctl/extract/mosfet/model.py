@@ -3,6 +3,9 @@
 rg, rd and rs lead to the inner gate, drain and source. Between those lie cgs in series with ri,
 cgd, gds, and gm·exp(−jωτ) times the voltage on cgs. cdb and csb meet at the body, which rdb joins
 to the outer source. Nothing here divides by an element, so any may be zero.
+
+Rows of values follow `PARAMETERS`, or `EXTENDED`, which adds cgb from the inner gate to the body
+and rgd in series with cgd.
 """
 
 from typing import NamedTuple
@@ -28,6 +31,7 @@ PARAMETERS = {
     "csb": Parameter(1e-14, 0, 1e-8),
     "rdb": Parameter(10.0, 0, 1e6),
 }
+EXTENDED = PARAMETERS | {"cgb": Parameter(1e-15, 0, 1e-8), "rgd": Parameter(10.0, 0, 1e6)}
 
 _EYE = np.eye(2)[..., None]
 
@@ -45,6 +49,10 @@ class Response(NamedTuple):
     i_body: Complex  # through rdb
 
 
+def is_extended(values: Real) -> bool:
+    return bool(values.shape[-1] > len(PARAMETERS))
+
+
 def _intrinsic(values: Real, omega: Real) -> tuple[Complex, Complex, Complex, Complex]:
     """jω, the share of vgs that lies on cgs, the admittance of that branch, and ym / gm."""
     _, _, _, ri, _, _, tau, cgs, *_ = values.T[..., None, None]
@@ -55,13 +63,19 @@ def _intrinsic(values: Real, omega: Real) -> tuple[Complex, Complex, Complex, Co
 
 def respond(values: Real, omega: Real, termination: float, *, adjoint: bool = False) -> Response:
     """Solves the circuit with both ports terminated. The adjoint has gm acting backwards."""
-    rg, rs, rd, _, gds, gm, _, _, cgd, cdb, csb, rdb = values.T[..., None, None]
+    rg, rs, rd, _, gds, gm, _, _, cgd, cdb, csb, rdb, *optional = values.T[..., None, None]
     jw, _, ygs, delay = _intrinsic(values, omega)
     ygd, ym = jw * cgd, gm * delay
 
     # The star at the body as a delta: drain to ground, source to ground, drain to source.
-    body = jw / (1 + jw * (rdb * (cdb + csb)))
+    star = cdb + csb + optional[0] if optional else cdb + csb
+    body = jw / (1 + jw * (rdb * star))
     yd, ys = body * cdb, body * csb
+    if optional:  # cgb adds a ray to the star, and so a branch from the gate to each other end
+        cgb, rgd = optional
+        yg = body * cgb
+        ygs = ygs + yg * jw * (csb * rdb)
+        ygd = ygd / (1 + ygd * rgd) + yg * jw * (cdb * rdb)
     y11, y22 = ygs + ygd, gds + ygd + yd * jw * (csb * rdb)
     y12, y21 = (ym - ygd, -ygd) if adjoint else (-ygd, ym - ygd)
 
@@ -72,6 +86,8 @@ def respond(values: Real, omega: Real, termination: float, *, adjoint: bool = Fa
     lift = 1 + r2 * yd
     m11, m12 = 1 + r1 * y11 + rs * a, r1 * y12 + rs * b
     m21, m22 = r2 * y21 + lift * rs * a, r2 * y22 + lift * (1 + rs * b)
+    if optional:
+        m11, m12 = m11 + r1 * yg * (1 + rs * a), m12 + r1 * yg * rs * b
     k = 1 / (m11 * m22 - m12 * m21)
     vgs, vds = np.concatenate([m22, -m12], axis=1) * k, np.concatenate([-m21, m11], axis=1) * k
 
@@ -79,9 +95,18 @@ def respond(values: Real, omega: Real, termination: float, *, adjoint: bool = Fa
     vs = rs * i_source
     vd = vds + vs
     i_body = yd * vd + ys * vs
-    vb = rdb * i_body
     ig = y11 * vgs + y12 * vds
+    if optional:
+        direct = yg * (vgs + vs)
+        ig, i_body = ig + direct, i_body + direct
+    vb = rdb * i_body
     return Response(vgs, vds, vd - vb, vs - vb, ig, i_source + i_body - ig, i_source, i_body)
+
+
+def feedback_current(values: Real, omega: Real, response: Response) -> Complex:
+    """Through rgd and cgd, in the extended circuit."""
+    *_, cgd, _, _, _, _, rgd = values.T[..., None, None]
+    return (response.vgs - response.vds) * cgd / (cgd * rgd + 1 / (1j * omega[:, None]))
 
 
 def _scattering(response: Response) -> Complex:
@@ -115,6 +140,17 @@ def linearise(values: Real, omega: Real) -> tuple[Complex, Complex]:
         "csb": (-jw * back.vsb, ahead.vsb),
         "rdb": (back.i_body, ahead.i_body),
     }
-    left, right = (np.stack([factors[name][k] for name in PARAMETERS], axis=1) for k in (0, 1))
+    if is_extended(values):
+        rgd = values[:, -1, None, None]
+        i_back, i_ahead = (feedback_current(values, omega, r) for r in (back, ahead))
+        factors |= {
+            "cgd": (
+                jw * (back.vds - back.vgs + rgd * i_back),
+                ahead.vgs - ahead.vds - rgd * i_ahead,
+            ),
+            "cgb": (-jw * (back.vgs + back.vsb), ahead.vgs + ahead.vsb),
+            "rgd": (i_back, i_ahead),
+        }
+    left, right = (np.stack([pair[k] for pair in factors.values()], axis=1) for k in (0, 1))
     slopes = np.multiply(2 * Z0 * left[:, :, :, None], right[:, :, None])
     return _scattering(ahead), slopes

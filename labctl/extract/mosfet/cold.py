@@ -1,0 +1,187 @@
+"""Series resistances, gd0 and threshold from a gate sweep at VDS = 0.
+
+The channel is then a resistance Rch = K/(VGS − Vth), and what does not vanish with it is extrinsic.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from math import nan
+from typing import NamedTuple
+
+import numpy as np
+
+from labctl.errors import AnalysisError
+from labctl.twoport.convert import Z0, s_to_z
+from labctl.twoport.matrix import Complex, Real, inv, pack
+from labctl.twoport.network import TwoPort
+
+_COLD_VDS = 0.055  # 50 mV, with room for its reading
+_ZERO_VDS = 0.004  # below this the channel is passive, and VDS/ID is a ratio of offsets
+_SAME_VGS = 0.002
+_STRONG_OVERDRIVE = 0.4  # V; nearer threshold Rch leaves its law
+_FEWEST_BIASES = 4
+_FEWEST_FREQUENCIES = 4
+_LARGEST_PHASE = 0.3  # of Z22, up to which the channel counts as lumped
+_LARGEST_ERROR = 0.25  # relative standard error of rs + rd
+
+
+class _Reading(NamedTuple):
+    vgs: float
+    vds: float
+    conductance: float  # drain to source, with rs and rd
+    omega: Real  # the band in which the channel is lumped; empty for a DC reading
+    z: Complex
+
+    @property
+    def centre(self) -> float:
+        """From the gate to the middle of the channel."""
+        return self.vgs - self.vds / 2
+
+
+@dataclass(frozen=True, eq=False)
+class Cold:
+    series: dict[str, float] = field(default_factory=dict)  # rg, rs and rd, or nothing
+    reason: str = ""  # why there are none
+    vth: float = nan
+    readings: Sequence[_Reading] = field(default=(), repr=False)  # by ascending VGS
+
+    def gd0(self, vgs: float, series: Mapping[str, float]) -> float:
+        """The channel's own conductance, without the `rs` and `rd` of `series`.
+
+        NaN outside the sweep, and where those resistances leave nothing for the channel.
+        """
+        points = self.readings
+        if not points or not points[0].vgs - _SAME_VGS <= vgs <= points[-1].vgs + _SAME_VGS:
+            return nan
+        outside = series.get("rs", 0.0) + series.get("rd", 0.0)
+        after = int(np.searchsorted([p.centre for p in points[1:-1]], vgs)) + 1
+        pair = points[after - 1 : after + 1]
+        if any(p.conductance * outside >= 1 for p in pair):
+            return nan
+        g = [p.conductance / (1 - p.conductance * outside) for p in pair]
+        span = pair[-1].centre - pair[0].centre
+        found = g[0] + (g[-1] - g[0]) * (vgs - pair[0].centre) / span if span else g[0]
+        return float(found) if found > 0 else nan
+
+
+def is_cold(bias: Mapping[str, float]) -> bool:
+    return bool(abs(bias.get("vds", nan)) <= _COLD_VDS)
+
+
+@np.errstate(all="ignore")
+def analyse(points: Sequence[tuple[Mapping[str, float], TwoPort | None]]) -> Cold:
+    """From the bias and de-embedded S of one device's points. Those not cold are ignored."""
+    usable = []
+    for bias, device in points:
+        if is_cold(bias) and (reading := _read(bias, device)):
+            usable.append(((len(reading.omega) == 0, abs(bias["vds"])), reading))
+    # One reading for each gate voltage: S before DC, and the lower VDS before the higher.
+    readings: list[_Reading] = []
+    for _, reading in sorted(usable, key=lambda ranked: ranked[0]):
+        if all(abs(reading.vgs - other.vgs) > _SAME_VGS for other in readings):
+            readings.append(reading)
+    readings.sort(key=lambda reading: reading.vgs)
+
+    vth, polarity = _threshold(readings)
+    # Even 50 mV gives the channel a gm, which moves an ohm or more from rs to rd.
+    passive = [r for r in readings if len(r.omega) and abs(r.vds) < _ZERO_VDS]
+    strong = [r for r in passive if polarity * (r.vgs - vth) >= _STRONG_OVERDRIVE]
+    try:
+        return Cold(_series(strong), "", vth, readings)
+    except AnalysisError as error:
+        return Cold({}, str(error), vth, readings)
+
+
+def _read(bias: Mapping[str, float], device: TwoPort | None) -> _Reading | None:
+    vgs, vds, current = bias.get("vgs", nan), bias["vds"], bias.get("id", nan)
+    if not np.isfinite(vgs):
+        return None
+    if device is not None:
+        z = s_to_z(device.s)
+        good = np.isfinite(z).all(axis=(-2, -1)) & (device.frequency > 0) & (z[:, 1, 1] != 0)
+        omega, z = 2 * np.pi * device.frequency[good], z[good]
+        if len(omega) >= _FEWEST_FREQUENCIES:
+            y = 1 / z[:, 1, 1]
+            lumped = max(int(np.sum(np.abs(np.angle(y)) < _LARGEST_PHASE)), _FEWEST_FREQUENCIES)
+            omega, z = omega[:lumped], z[:lumped]
+            conductance = _intercept(omega**2, y.real[:lumped], np.ones(lumped))
+            return _Reading(vgs, vds, conductance, omega, z)
+    if abs(vds) >= _ZERO_VDS and np.isfinite(current):
+        return _Reading(vgs, vds, current / vds, np.empty(0), np.empty(0, complex))
+    return None
+
+
+def _threshold(readings: Sequence[_Reading]) -> tuple[float, float]:
+    """Where the steepest tangent to the conductance meets zero, and the slope's sign."""
+    if len(readings) < 3:
+        return nan, nan
+    v, g = np.array([(r.centre, r.conductance) for r in readings]).T
+    slope = np.diff(g) / np.diff(v)
+    k = int(np.argmax(np.abs(slope)))
+    # A channel that is never off by half is not seen to turn on, and the tangent means nothing.
+    if not (g.max() > 0 and g.min() < g.max() / 2):
+        return nan, nan
+    return float(v[k] - g[k] / slope[k]), float(np.sign(slope[k]))
+
+
+def _series(strong: Sequence[_Reading]) -> dict[str, float]:
+    if len(strong) < _FEWEST_BIASES:
+        raise AnalysisError(
+            f"series resistances need a gate sweep at VDS = 0 from near threshold, with "
+            f"S-parameters at {_FEWEST_BIASES} voltages or more that are {_STRONG_OVERDRIVE} V "
+            f"beyond it; there are {len(strong)}"
+        )
+    # R = R0 + K/(V − Vt) is linear in the form R·V = R0·V + Vt·R + constant.
+    v, g = np.array([(r.centre, r.conductance) for r in strong]).T
+    total = 1 / g
+    terms = np.column_stack([v, total, np.ones(len(v))]) * g[:, None] ** 2
+    if not np.isfinite(terms).all():
+        raise AnalysisError("the channel does not conduct at every gate voltage beyond threshold")
+    solver, target = np.linalg.pinv(terms), v * g
+    fitted = solver @ target
+    variance = np.sum((target - terms @ fitted) ** 2) / (len(v) - 3)
+    outside, sigma = float(fitted[0]), float(np.sqrt(variance * solver[0] @ solver[0]))
+    if not (sigma < _LARGEST_ERROR * outside and outside < total.min()):
+        raise AnalysisError(
+            f"the channel's resistance does not extrapolate over gate bias: rs + rd comes to "
+            f"{outside:.3g} ± {sigma:.2g} ohm"
+        )
+
+    channel = total - outside
+    rs = _intercept(channel, np.array([_common_resistance(r) for r in strong]), 1 / channel)
+    rd = outside - rs
+    rg = _intercept(channel, np.array([_gate_resistance(r, rs, rd) for r in strong]), 1 / channel)
+    found = {"rg": rg, "rs": rs, "rd": rd}
+    for name, value in found.items():
+        if not value >= 0:
+            raise AnalysisError(f"{name} extrapolates over gate bias to {value:.3g} ohm")
+    return found
+
+
+def _common_resistance(r: _Reading) -> float:
+    """Re Z12 at low frequency: rs, and half of a symmetric channel."""
+    trust = 1 / np.abs(r.z[:, 0, 0] + Z0)  # an error in S grows by this in Z12
+    return _intercept(r.omega**2, (r.z[:, 0, 1] + r.z[:, 1, 0]).real / 2, trust)
+
+
+def _gate_resistance(r: _Reading, rs: float, rd: float) -> float:
+    """From the lag of Y12 = −jω·cgd·(1 − R·Y11). R is rg, and a twelfth of a uniform channel.
+
+    Re Z11 would hold a third of the channel, and the whole of any resistance in series with cgs.
+    """
+    y = inv(r.z - pack(rs, rs, rs, rs + rd))
+    jw = 1j * r.omega / r.omega[-1]
+    terms = np.column_stack([-jw, jw * y[:, 0, 0]])
+    target = y[:, 0, 1]
+    if not np.isfinite(y).all():
+        return nan
+    solver = np.linalg.pinv(np.vstack([terms.real, terms.imag]))
+    feedback, delayed = solver @ np.concatenate([target.real, target.imag])
+    return float(delayed / feedback)
+
+
+def _intercept(x: Real, y: Real, trust: Real) -> float:
+    """At x = 0, of the straight line through points with errors of 1/trust."""
+    weight = trust**2 / np.sum(trust**2)
+    dx = x - weight @ x
+    return float(weight @ y - (weight @ x) * (weight @ (dx * y)) / (weight @ dx**2))
