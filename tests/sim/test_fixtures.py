@@ -58,7 +58,8 @@ def test_the_pad_and_line_model_is_that_of_its_stated_values(make_bench):
     v = make_bench(fixture="transmission-line").fixture_truth()
     layout, f = Layout(Setup(fixture="transmission-line")), np.array([2e9, 30e9])
     jw = 2j * np.pi * f[:, None, None]
-    pads = np.eye(2) / (1 / (jw * v["cpad"]) + 1 / (1 / v["rsi"] + jw * v["csi"]))
+    substrate = jw * v["cp"] + 1 / (v["rsi"] + 1 / (jw * v["csi"]))
+    pads = np.eye(2) / (1 / (jw * v["cpad"]) + 1 / substrate)
     line = np.eye(2) * (v["rtml"] + jw * v["ltml"])
     device = layout.device("device", 300.0)
     inside = np.linalg.inv(np.linalg.inv(admittance(device.bare(f, 1.2, 1))) + line)

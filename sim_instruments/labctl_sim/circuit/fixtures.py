@@ -62,13 +62,7 @@ class OpenShort(Fixture):
         return "common"
 
 
-class _EqualPads(Fixture):
-    def pads(self, net: Netlist) -> None:
-        for pad in PORTS:
-            _on_silicon(net, pad, pad, [self.values[name] for name in PAD])
-
-
-class Cascade(_EqualPads):
+class Cascade(Fixture):
     """Long lines, as ladders whose sections each have a substrate under them."""
 
     dummies = ("open", "thru1", "thru2")
@@ -92,6 +86,10 @@ class Cascade(_EqualPads):
             0.0,
         )
 
+    def pads(self, net: Netlist) -> None:
+        for pad in PORTS:
+            _on_silicon(net, pad, pad, [self.values[name] for name in PAD])
+
     def feed(self, net: Netlist, port: int, start: str, end: str) -> None:
         v, name = self.values, PORTS[port]
         joints = [f"{name} {n}" for n in range(1, int(v[f"sections_{name}"]))]
@@ -101,28 +99,16 @@ class Cascade(_EqualPads):
             _on_silicon(net, b, f"the line to {b}", shunt)
 
 
-class TransmissionLine(_EqualPads):
-    """After Guo, Huang, Lien and Wu: large pads with an RC path to ground, and a short line."""
+class PadAndLine(Fixture):
+    """After Guo et al.: large pads on an RC or RLC substrate, and short lines."""
 
-    dummies: tuple[str, ...] = ("open", "short", "thru1", "thru2")
-
-    def __init__(self) -> None:
-        self.values = {"cpad": 190e-15, "rsi": 200.0, "csi": 60e-15, "rtml": 0.8, "ltml": 30e-12}
-        self.resistances = (self.values["rtml"], self.values["rtml"], 0.0)
+    def __init__(self, dummies: tuple[str, ...], **pad: float) -> None:
+        self.dummies = dummies
+        self.values = v = {**pad, "rtml": 0.8, "ltml": 30e-12}
+        self.resistances = (v["rtml"], v["rtml"], 0.0)
 
     def feed(self, net: Netlist, port: int, start: str, end: str) -> None:
         net.resistor(start, end, self.values["rtml"], self.values["ltml"])
-
-
-class LossySubstrate(TransmissionLine):
-    """After Guo and Lin: the same line, behind pads on an RLC substrate."""
-
-    dummies = ("open", "short")
-
-    def __init__(self) -> None:
-        super().__init__()
-        pad = {"cpad": 170e-15, "cp": 70e-15, "csi": 200e-15, "lsi": 400e-12, "rsi": 230.0}
-        self.values = {**self.values, **pad}
 
     def pads(self, net: Netlist) -> None:
         v = self.values
@@ -130,7 +116,7 @@ class LossySubstrate(TransmissionLine):
             net.capacitor(pad, f"under {pad}", v["cpad"])
             net.capacitor(f"under {pad}", GROUND, v["cp"])
             net.capacitor(f"under {pad}", f"deep under {pad}", v["csi"])
-            net.resistor(f"deep under {pad}", GROUND, v["rsi"], v["lsi"])
+            net.resistor(f"deep under {pad}", GROUND, v["rsi"], v.get("lsi", 0.0))
 
 
 def _on_silicon(net: Netlist, node: str, name: str, values: Sequence[float]) -> None:
@@ -144,6 +130,10 @@ def _on_silicon(net: Netlist, node: str, name: str, values: Sequence[float]) -> 
 FIXTURES: Mapping[str, Fixture] = {
     "open-short": OpenShort(),
     "cascade": Cascade(),
-    "transmission-line": TransmissionLine(),
-    "lossy-substrate": LossySubstrate(),
+    "transmission-line": PadAndLine(
+        ("open", "short", "thru1", "thru2"), cpad=400e-15, cp=60e-15, csi=300e-15, rsi=150.0
+    ),
+    "lossy-substrate": PadAndLine(
+        ("open", "short"), cpad=170e-15, cp=70e-15, csi=200e-15, lsi=400e-12, rsi=230.0
+    ),
 }
