@@ -1,0 +1,119 @@
+"""The cards of a linear subcircuit whose noise does not depend on the deck's temperature.
+
+ngspice 39 gives a resistor the noise of `.temp`, whatever its own `temp=` says. So every resistor
+here is noiseless, and all noise is scaled from shot noise, which knows no temperature.
+"""
+
+import math
+
+from labctl.twoport.correlation import BOLTZMANN, CHARGE
+
+SHOT_CURRENT = 1e-3
+UNIT_DENSITY = 2 * 2 * CHARGE * SHOT_CURRENT  # of a generator's two diodes
+SHORT = 1e-6  # ohms; less would only spoil the matrix
+LEAK = 1e12  # ohms, for a node that only capacitors reach
+
+Branch = tuple[str, str]  # a current flows from the first node, through the element, to the second
+
+
+class Netlist:
+    """An element's name starts with its SPICE letter. A zero is a short or is left out."""
+
+    def __init__(self, temperature: float) -> None:
+        self._temperature = temperature
+        self._circuit: list[str] = []
+        self._noise: list[str] = []
+
+    def cards(self) -> list[str]:
+        if not self._noise:
+            return self._circuit
+        return [
+            *self._circuit,
+            "* Noise. Each generator is two saturated diodes, whose DC currents cancel.",
+            f".model shot d is={SHOT_CURRENT!r} tnom=27",
+            "vhigh high 0 dc 10",
+            "vlow low 0 dc -10",
+            *self._noise,
+        ]
+
+    def resistor(self, name: str, branch: Branch, ohms: float, *, thermal: bool = False) -> None:
+        a, b = branch
+        if ohms < SHORT:  # ngspice would make a zero 1 mΩ
+            self._short(name, branch)
+        elif ohms < math.inf:
+            self._circuit.append(f"{name} {a} {b} {ohms!r} noisy=0")
+            if thermal:
+                self.white(name, branch, 4 * BOLTZMANN * self._temperature / ohms)
+
+    def inductor(self, name: str, branch: Branch, henries: float) -> None:
+        if henries:
+            self._circuit.append(f"{name} {' '.join(branch)} {henries!r}")
+        else:
+            self._short(name, branch)
+
+    def _short(self, name: str, branch: Branch) -> None:
+        self._circuit.append(f"v{name} {' '.join(branch)} dc 0")
+
+    def conductance(self, name: str, branch: Branch, siemens: float) -> None:
+        self.transconductance(name, branch, branch, siemens)
+
+    def capacitor(self, name: str, branch: Branch, farads: float) -> None:
+        if farads:
+            self._circuit.append(f"{name} {' '.join(branch)} {farads!r}")
+
+    def leak(self, branch: Branch) -> None:
+        self.resistor(f"rleak_{branch[0]}", branch, LEAK)
+
+    def transconductance(
+        self, name: str, branch: Branch, control: Branch, siemens: float, delay: float = 0.0
+    ) -> None:
+        if not siemens:
+            return
+        if delay:
+            self._circuit += [f"e{name} {name}_now 0 {' '.join(control)} 1", *_line(name, delay)]
+            control = (f"{name}_late", "0")
+        self._circuit.append(f"{name} {' '.join(branch)} {' '.join(control)} {siemens!r}")
+
+    def generator(self, name: str) -> str:
+        """A white current of `UNIT_DENSITY`, independent of any other. Returns its ammeter."""
+        self._noise += [
+            f"d{name}_high n_{name} high shot temp=27",
+            f"d{name}_low low n_{name} shot temp=27",
+            f"vn_{name} n_{name} 0 dc 0",
+        ]
+        return f"vn_{name}"
+
+    def delayed(self, name: str, ammeter: str, delay: float) -> str:
+        """The ammeter of the same current, later."""
+        if not delay:
+            return ammeter
+        self._noise += [f"h{name} {name}_now 0 {ammeter} 1", *_line(name, delay, f"{name}_end")]
+        self._noise.append(f"v{name} {name}_end 0 dc 0")
+        return f"v{name}"
+
+    def derivative(self, name: str, ammeter: str, frequency: float) -> str:
+        """The ammeter of the same current times j·f / `frequency`."""
+        self._noise += [
+            f"h{name} {name}_a 0 {ammeter} 1",
+            f"c{name} {name}_a {name}_b {1 / (2 * math.pi * frequency)!r}",
+            f"v{name} {name}_b 0 dc 0",
+        ]
+        return f"v{name}"
+
+    def inject(self, name: str, branch: Branch, ammeter: str, amplitude: float) -> None:
+        """A generator's current, scaled to `amplitude` in A/√Hz."""
+        if amplitude:
+            gain = amplitude / math.sqrt(UNIT_DENSITY)
+            self._noise.append(f"f{name} {' '.join(branch)} {ammeter} {gain!r}")
+
+    def white(self, name: str, branch: Branch, density: float) -> None:
+        if density:
+            self.inject(name, branch, self.generator(name), math.sqrt(density))
+
+
+def _line(name: str, delay: float, end: str = "0") -> list[str]:
+    """A matched line is an exact delay at every frequency."""
+    return [
+        f"t{name} {name}_now 0 {name}_late 0 z0=1 td={delay!r}",
+        f"r{name}_load {name}_late {end} 1 noisy=0",
+    ]
