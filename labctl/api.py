@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 from labctl import deembed, examples
 from labctl.errors import InputError
-from labctl.extract.pipeline import PointResult, merge
+from labctl.extract import fixtures
+from labctl.extract.result import PointResult, merge
 from labctl.extract.settings import DEFAULT_TEMPERATURE
 from labctl.run.observer import Observer
 from labctl.store.reader import Run, point_row
@@ -104,6 +105,9 @@ def extract_files(
     temperature: float | None = None,
     known: Mapping[str, float] | None = None,
     spot_frequency: float | None = None,
+    include: Sequence[str] = (),
+    series: str | None = None,
+    compare: bool = False,
     force: bool = False,
 ) -> Run:
     """Analyse a run file or other tools' files, as `labctl extract` does. Values are SI."""
@@ -111,7 +115,9 @@ def extract_files(
 
     paths = [Path(inputs)] if isinstance(inputs, str | PathLike) else [Path(p) for p in inputs]
     files = {name: Path(path) for name, path in (dummies or {}).items()}
-    request = Request(files, method, device, temperature, known or {}, spot_frequency)
+    request = Request(
+        files, method, device, temperature, known or {}, spot_frequency, include, series, compare
+    )
     extract(paths, Path(out), request, force, _warn)
     return Run(out)
 
@@ -121,6 +127,7 @@ def deembed_network(
     *,
     method: str | None = None,
     temperature: float = DEFAULT_TEMPERATURE,
+    known: Mapping[str, float] | None = None,
     **dummies: "skrf.Network",
 ) -> "skrf.Network":
     """Remove the fixture, and its thermal noise at `temperature` (K), from a network.
@@ -133,8 +140,8 @@ def deembed_network(
     if not temperature > 0:
         raise InputError("the temperature is in kelvin and must be above zero")
     structures = {name: from_skrf(network) for name, network in dummies.items()}
-    fixture = deembed.prepare(method or deembed.default_method(structures), structures)
-    embedded = from_skrf(dut)
+    embedded, method = from_skrf(dut), method or deembed.default_method(structures)
+    fixture = fixtures.prepare(method, structures, known or {}, embedded)
     fixture.check_covers(embedded)
     device = fixture.remove(embedded, temperature)
     doubts = [f"the de-embedded noise is flagged {flag}" for flag in merge(*device_flags(device))]

@@ -38,6 +38,9 @@ FLAGS = {
     "dummy_not_passive": "a dummy shows gain",
     "dummy_wrong_kind": "a dummy does not look like what it is named",
     "dummy_incomplete": "a dummy has frequencies with no value",
+    "fixture_undetermined": "the data does not determine some of the fixture's elements",
+    "fixture_fit_poor": "the fixture's model does not describe the dummies",
+    "over_deembedded": "the de-embedded device has a negative resistance",
     "noise_outside_s_band": "there are no S-parameters at this noise frequency",
     "noise_unphysical": "no real two-port has these noise parameters",
     # fT and fmax
@@ -49,6 +52,7 @@ FLAGS = {
     "poor_fit": "the equivalent circuit does not describe the S-parameters",
     "elements_undetermined": "the data does not determine some of the circuit's elements",
     "elements_not_shared": "the sweep's shared elements misfit this point, which keeps its own",
+    "no_cold_resistances": "the cold points gave no series resistances, so they are fitted",
     "sources_unphysical": "a noise source is negative, or the correlation is above 1",
     "analysis_failed": "the analysis stopped at this point; its raw data is kept",
 }

@@ -111,10 +111,24 @@ def parse(text: str, unit: str, bare: bool = False) -> float:
     return parse_any(text, (unit,), bare)[0]
 
 
+def is_known(unit: str) -> bool:
+    return unit in _KINDS
+
+
+def parse_plain(text: str) -> float:
+    """A number that takes no unit."""
+    match = _QUANTITY.fullmatch(text.strip().replace("−", "-"))
+    if not match or match[3] or not math.isfinite(float(match[0])):
+        raise ValueError(f"'{text}' is not a plain number")
+    return float(match[0])
+
+
 def show(value: float, unit: str, digits: int = 4) -> str:
     """A value with an engineering prefix."""
     if not math.isfinite(value):
         return "n/a"
+    if unit == "1":
+        return f"{value:.{digits}g}"
     if value == 0 or unit in ("dB", "dBm", "K", "%"):
         return f"{value + 0:.{digits}g} {unit}"
     power = 3 * math.floor(math.log10(abs(float(f"{value:.{digits}g}"))) / 3)

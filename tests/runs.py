@@ -26,6 +26,7 @@ BENCH = (ROOT / "sequences" / "bench.yaml").read_text()
 EXACT = {"simulation": {"imperfections": False}}
 # The campaigns of kills, faults and signals run in full only on request.
 THOROUGH = bool(os.environ.get("LABCTL_THOROUGH"))
+TEXT = ("flags", "method", "quantity", "form", "parameter", "source")
 
 
 class Outcome(NamedTuple):
@@ -128,5 +129,5 @@ class Rehearsal(Observer):
 def read_csv(path):
     with open(path, newline="", encoding="utf-8") as file:
         rows = list(csv.DictReader(file))
-    kinds = {name: str if name in ("flags", "site") else float for name in rows[0]}
+    kinds = {name: str if name in TEXT else float for name in rows[0]}
     return {name: np.array([kind(row[name]) for row in rows]) for name, kind in kinds.items()}

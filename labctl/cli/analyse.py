@@ -3,6 +3,7 @@
 from argparse import Namespace
 
 from labctl.cli import warn
+from labctl.cli.parser import DUMMIES
 from labctl.errors import InputError
 
 
@@ -12,9 +13,17 @@ def extract(args: Namespace) -> None:
 
     if len(dict(args.known)) < len(args.known):
         raise InputError("--known gives an element twice")
-    dummies = {name: path for name in ("open", "short") if (path := getattr(args, name))}
+    dummies = {name: path for name in DUMMIES if (path := getattr(args, name))}
     request = importing.Request(
-        dummies, args.method, args.device, args.temperature, dict(args.known), args.spot_frequency
+        dummies,
+        args.method,
+        args.device,
+        args.temperature,
+        dict(args.known),
+        args.spot_frequency,
+        args.include,
+        args.series,
+        args.compare,
     )
     importing.extract(args.inputs, args.out, request, args.force, warn)
     summarise(args.out, table=True)

@@ -9,7 +9,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
 from labctl import units
 from labctl.cli.table import ResultTable
-from labctl.extract.pipeline import PointResult
+from labctl.extract.result import PointResult
 from labctl.run.observer import Observer
 from labctl.sequence import timing
 from labctl.sequence.plan import Plan
@@ -59,7 +59,7 @@ class Display(Observer):
     def refined(self, shared: dict[str, float]) -> None:
         if shared:
             values = ", ".join(
-                f"{name} {units.show(v, unit_of(name), 3)}" for name, v in shared.items()
+                f"{name} {units.show(v, unit_of(name), 3)}" for name, v in shared.items() if v
             )
             self._say(f"The sweep's stored results are refined with shared {values}")
 

@@ -6,7 +6,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from labctl import units
-from labctl.cli.table import ResultTable
+from labctl.cli.table import ResultTable, comparison
 from labctl.flags import FLAGS
 from labctl.store.reader import Run, results
 
@@ -45,6 +45,8 @@ def summarise(path: Path, table: bool = False) -> None:
                 print(rows.lines(point, result))
             if run.points_done > TABLE_ROWS:
                 print("    ...")
+            if facts["settings"]["compare"]:
+                print(comparison(*next(results(run))))
     line = f"{path}: {facts['status']}, {facts['points_done']} of {facts['points_planned']} points"
     if "bench_time" in facts:
         kind = "simulated bench" if facts["simulation"] else "bench"

@@ -7,6 +7,8 @@ from typing import Any
 
 from labctl import units
 
+DUMMIES = ("open", "short", "thru1", "thru2")
+
 
 def _quantity(unit: str) -> Callable[[str], float]:
     def convert(text: str) -> float:
@@ -100,13 +102,16 @@ def make_parser() -> argparse.ArgumentParser:
         "extract", "analyse.extract", "analyse a run file or other tools' files", "RUN.h5"
     )
     sub.add_argument("inputs", type=Path, nargs="+", metavar="INPUT")
-    for dummy in ("open", "short"):
+    for dummy in DUMMIES:
         sub.add_argument(f"--{dummy}", type=Path, metavar="F", help=f"the {dummy} dummy")
     sub.add_argument(
-        "--method", metavar="M", help="none, open or open-short (follows from the dummies)"
+        "--method",
+        metavar="M",
+        help="none, open, open-short, cascade, transmission-line or lossy-substrate; "
+        "by default it follows from the dummies",
     )
     sub.add_argument(
-        "--device", metavar="KIND", help="mosfet: also fit the circuit and noise sources"
+        "--device", metavar="KIND", help="mosfet or hbt: also fit the circuit and noise sources"
     )
     sub.add_argument(
         "--temperature", type=_quantity("K"), metavar="T", help="of the wafer, as 300K or 27C"
@@ -117,9 +122,18 @@ def make_parser() -> argparse.ArgumentParser:
         action="append",
         default=[],
         metavar="rg=5.75",
-        help="fix an element",
+        help="fix an element, or state a condition such as ic or length",
     )
     sub.add_argument("--spot-frequency", type=_quantity("Hz"), metavar="F", help="for fT and fmax")
+    sub.add_argument(
+        "--include", action="append", default=[], metavar="cgb", help="fit an optional element"
+    )
+    sub.add_argument(
+        "--series", metavar="HOW", help="rg, rs and rd from the fit (default), or from cold points"
+    )
+    sub.add_argument(
+        "--compare", action="store_true", help="also try every method that the dummies allow"
+    )
 
     sub = command(
         "fit-noise", "analyse.fit_noise", "noise parameters from a source-pull table", "NOISE.csv"
@@ -128,7 +142,7 @@ def make_parser() -> argparse.ArgumentParser:
 
     sub = command("export", "analyse.export", "write a run's results for other tools", "DIR")
     sub.add_argument("run", type=Path, metavar="RUN.h5")
-    sub.add_argument("--format", required=True, help="csv or touchstone")
+    sub.add_argument("--format", required=True, help="csv, touchstone or spice")
 
     sub = command("info", "info.info", "say what a run file holds")
     sub.add_argument("run", type=Path, metavar="RUN.h5")

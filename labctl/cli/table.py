@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from labctl import units
-from labctl.extract.pipeline import PointResult, merge
+from labctl.extract.result import PointResult, merge
 
 # Name, heading, scale and decimals. The noise is shown at the frequency nearest SHOWN_FREQUENCY.
 _COLUMNS = (
@@ -20,12 +20,16 @@ _COLUMNS = (
     ("gm", "gm/mS", 1e3, 2),
     ("cgs", "Cgs/fF", 1e15, 1),
     ("cgd", "Cgd/fF", 1e15, 1),
+    ("cbe", "Cbe/fF", 1e15, 1),
+    ("rb", "Rb/ohm", 1, 1),
     ("nfmin_db", "NFmin/dB", 1, 2),
     ("rn", "Rn/ohm", 1, 1),
     ("gamma_opt_mag", "|Gopt|", 1, 2),
     ("gamma_opt_deg", "deg", 1, 0),
     ("sid", "sid", None, 2),
     ("sig", "sig", None, 2),
+    ("sic", "sic", None, 2),
+    ("sib", "sib", None, 2),
     ("c_imag", "Im c", 1, 2),
 )
 SHOWN_FREQUENCY = 10e9
@@ -43,7 +47,7 @@ class ResultTable:
             values |= {name: column[i] for name, column in result.noise.items()}
             flags = merge(flags, result.noise_flags[i])
             note = f"Noise at {units.show(result.device.noise_frequency[i], 'Hz')}"
-            note += "; sid and sig in A^2/Hz\n" if "sid" in result.noise else "\n"
+            note += "; sources in A^2/Hz\n" if "c_imag" in result.noise else "\n"
         headings, cells = ["point"], [f"{point:5d}"]
         for name, heading, scale, decimals in _COLUMNS:
             if name in values:
@@ -58,3 +62,23 @@ class ResultTable:
             return row
         self._heading = heading
         return f"{heading}\n{row}"
+
+
+def comparison(point: int, result: PointResult) -> str:
+    """The de-embedding methods side by side, at one frequency."""
+    table = result.tables.get("methods")
+    if table is None:
+        return ""
+    frequency = table["frequency"][np.argmin(np.abs(table["frequency"] - SHOWN_FREQUENCY))]
+    lines = [
+        f"Point {point} at {units.show(frequency, 'Hz')}",
+        f"{'method':18} fT/GHz fmax/GHz NFmin/dB Rn/ohm",
+    ]
+    for i in np.flatnonzero(table["frequency"] == frequency):
+        method, ft, fmax, nfmin, rn, flags = (
+            table[n][i] for n in ("method", "ft", "fmax", "nfmin_db", "rn", "flags")
+        )
+        lines.append(
+            f"{method:18} {ft / 1e9:6.1f} {fmax / 1e9:8.1f} {nfmin:8.2f} {rn:6.1f} {flags}".rstrip()
+        )
+    return "\n".join(lines)

@@ -1,13 +1,14 @@
 """The choices that results depend on. They are stored with the results."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from labctl import units
 from labctl.errors import suggest
-from labctl.extract import mosfet
+from labctl.extract.devices import KINDS, knowable
 
 DEFAULT_TEMPERATURE = 300.0
+SERIES = ("fit", "cold")
 
 
 @dataclass(frozen=True)
@@ -17,15 +18,38 @@ class Settings:
     known: Mapping[str, float] = field(default_factory=dict)
     spot_frequency: float | None = None
     temperature: float | None = None  # overrides the one recorded with each point
+    include: Sequence[str] = ()  # optional elements to fit
+    series: str = "fit"  # where the series resistances come from
+    compare: bool = False  # whether to try every other de-embedding method too
 
 
 def parse_known(device: str | None, name: str, text: str, bare: bool) -> float:
-    """The value of an element that the user fixes. Raises ValueError with the cause."""
-    if device != "mosfet":
-        raise ValueError("elements can be fixed only for a device of kind mosfet")
-    if name not in mosfet.ELEMENTS:
-        raise ValueError(f"'{name}' is not an element; {suggest(name, mosfet.ELEMENTS)}")
-    value = units.parse(text, mosfet.ELEMENTS[name], bare)
-    if value < 0:
+    """A value that the user gives. Raises ValueError with the cause."""
+    choices = knowable(device)
+    if name not in choices:
+        owners = [kind for kind in KINDS if name in knowable(kind)]
+        if owners:
+            raise ValueError(f"'{name}' needs a device of kind {' or '.join(owners)}")
+        raise ValueError(f"'{name}' is not an element; {suggest(name, choices)}")
+    unit = choices[name]
+    value = units.parse(text, unit, bare) if units.is_known(unit) else units.parse_plain(text)
+    if value < 0 and unit not in ("V", "A"):
         raise ValueError(f"'{text}' is negative")
     return value
+
+
+def check_choices(settings: Settings) -> None:
+    """Raises ValueError, whose second argument is the key at fault."""
+    optional = KINDS[settings.device].model.OPTIONAL if settings.device else {}
+    for name in settings.include:
+        if name not in optional:
+            hint = suggest(name, optional) if optional else "name the kind of device"
+            raise ValueError(f"'{name}' is not an optional element; {hint}", "include")
+    if settings.series not in SERIES:
+        raise ValueError(
+            f"'{settings.series}' is not known; {suggest(settings.series, SERIES)}", "series"
+        )
+    if settings.series == "cold" and settings.device != "mosfet":
+        raise ValueError(
+            "series resistances from cold points need a device of kind mosfet", "series"
+        )

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from labctl import deembed, units
+from labctl.deembed.methods import select
 from labctl.errors import InputError, suggest
-from labctl.extract.settings import DEFAULT_TEMPERATURE, Settings, parse_known
+from labctl.extract.settings import DEFAULT_TEMPERATURE, Settings, check_choices, parse_known
 from labctl.formats import read_measurements
 from labctl.store import codec
 from labctl.store.derive import Dummies, ResultWriter, action_of, stored_settings
@@ -36,6 +37,9 @@ class Request:
     temperature: float | None = None
     known: Mapping[str, str | float] = field(default_factory=dict)
     spot_frequency: float | None = None
+    include: Sequence[str] = ()
+    series: str | None = None
+    compare: bool = False
 
     def settings(self, base: Settings) -> Settings:
         for word, choices in ((self.method, deembed.METHODS), (self.device, TERMINALS)):
@@ -54,13 +58,22 @@ class Request:
                 known[name] = parse_known(device, name, str(given), bare=True)
             except ValueError as error:
                 raise InputError(str(error), key=f"known {name}") from None
-        return Settings(
+        same = device == base.device
+        settings = Settings(
             device,
             self.method or base.method,
             known,
             self.spot_frequency or base.spot_frequency,
             self.temperature or base.temperature,
+            self.include or (base.include if same else ()),
+            self.series or (base.series if same else "fit"),
+            self.compare or base.compare,
         )
+        try:
+            check_choices(settings)
+        except ValueError as error:
+            raise InputError(error.args[0], key=error.args[1]) from None
+        return settings
 
 
 def extract(inputs: Sequence[Path], out: Path, request: Request, force: bool, warn: Warn) -> None:
@@ -112,14 +125,14 @@ def _new_run(out: Path, meta: dict[str, Any]) -> Iterator[RunWriter]:
 
 
 def _check(
-    network: TwoPort | None, fixture: deembed.Fixture, settings: Settings, path: Path
+    network: TwoPort | None, used: Mapping[str, TwoPort], settings: Settings, path: Path
 ) -> None:
     if network is None:
         return
-    try:
-        fixture.check_covers(network)
-    except InputError as error:
-        raise InputError(error.cause, file=path) from None
+    for name, dummy in used.items():
+        if not covered(dummy.frequency, network.frequency).all():
+            own, wanted = units.show_band(dummy.frequency), units.show_band(network.frequency)
+            raise InputError(f"the {name} dummy, {own}, does not cover its {wanted}", file=path)
     spot = settings.spot_frequency
     if spot and not covered(network.frequency, np.array(spot)):
         band = units.show_band(network.frequency)
@@ -132,10 +145,10 @@ def _from_files(
     inputs: Sequence[Path], out: Path, request: Request, dummies: dict[str, TwoPort], warn: Warn
 ) -> None:
     settings = request.settings(Settings(method=request.method or deembed.default_method(dummies)))
-    fixture = deembed.prepare(settings.method, dummies)
+    used = select(settings.method, dummies)
     meta = {"points_planned": 0, "settings": asdict(settings), "inputs": [str(p) for p in inputs]}
     with _new_run(out, meta) as writer:
-        warnings = list(fixture.warnings)
+        warnings: list[str] = []
         for key, (name, network) in enumerate(dummies.items()):
             source = request.dummies[name].name
             writer.put("dummies", key, codec.encode_dummy(name, network, action=0, source=source))
@@ -148,7 +161,7 @@ def _from_files(
             action, singles = action + (not (single and singles)), single
             for measurement in imported.measurements:
                 dut = measurement.network
-                _check(dut, fixture, settings, path)
+                _check(dut, used, settings, path)
                 assumed |= bool(dut and dut.has_noise and not measurement.temperature)
                 writer.put(
                     "raw",
@@ -185,24 +198,23 @@ def _from_run(
         for key, (name, network) in enumerate(dummies.items(), first):
             origin = request.dummies[name].name
             writer.put("dummies", key, codec.encode_dummy(name, network, action=-1, source=origin))
-        fixtures: dict[int, deembed.Fixture] = {}
-        measured = Dummies(writer.source)
+        measured, sweep, used = Dummies(writer.source), None, {}
         for point in source.keys("raw"):
             record = source.get("raw", point)
             action = int(record[SUMMARY]["action"][0])
             if "s" in record:
-                if action not in fixtures:
-                    fixtures[action] = deembed.prepare(settings.method, measured.before(action))
-                _check(codec.decode_network(record), fixtures[action], settings, path)
+                if action != sweep:
+                    sweep, used = action, select(settings.method, measured.before(action))
+                _check(codec.decode_network(record), used, settings, path)
             writer.put("raw", point, record)
-        _derive(writer, [w for fixture in fixtures.values() for w in fixture.warnings], warn)
+        _derive(writer, [], warn)
 
 
 def _derive(writer: RunWriter, warnings: list[str], warn: Warn) -> None:
     for warning in dict.fromkeys(warnings):
         writer.event("warning", warning)
         warn(warning)
-    results, sweep = ResultWriter(writer), None
+    results, sweep = ResultWriter(writer, warn), None
     for point in writer.source.keys("raw"):
         action = action_of(writer.source, "raw", point)
         if action != sweep:

@@ -13,7 +13,7 @@ class Analyst:
     """Reads each point back from the store, so it sees exactly what a later extraction will."""
 
     def __init__(self, writer: RunWriter, observer: Observer) -> None:
-        self._results, self._observer = ResultWriter(writer), observer
+        self._results, self._observer = ResultWriter(writer, observer.warning), observer
         self._work: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
         self._cancelled: Callable[[], bool] = lambda: False
         self._failure: BaseException | None = None

@@ -7,7 +7,7 @@ import numpy as np
 from labctl import units
 from labctl.deembed.vna import STANDARDS
 from labctl.errors import AnalysisError, RunError
-from labctl.extract.pipeline import merge
+from labctl.extract.result import merge
 from labctl.noise.checks import passive_fails, verify_passive
 from labctl.noise.receiver import calibrate
 from labctl.noise.states import choose_states

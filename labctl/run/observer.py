@@ -1,7 +1,7 @@
 """What a run tells whoever is watching, and what it asks of them."""
 
 from labctl.errors import RunError
-from labctl.extract.pipeline import PointResult
+from labctl.extract.result import PointResult
 
 
 class Observer:

@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from labctl.errors import InputError, RunError, suggest
+from labctl.sequence.actions import Dummy
 from labctl.sequence.bench import Bench
+from labctl.sequence.bench_schema import FIXTURES
 from labctl.sequence.plan import Plan
 
 if TYPE_CHECKING:
@@ -59,6 +61,8 @@ def simulate(bench: Bench, plan: Plan | None, dry: DryRun) -> "SimulatedBench":
             scatter_stream=dry.stream,
             vna_corrected=file.vna_correction is None,
             wafer=_wafer(bench, plan),
+            device=plan.sequence.device.kind if plan else "mosfet",
+            fixture=file.simulation.fixture or _fixture(plan),
             **{name: value for name, value in stated.items() if value is not None},
         )
         twin = SimulatedBench(setup)
@@ -79,6 +83,16 @@ def served(bench: Bench) -> "RemoteBench":
         raise bench.document.error(("simulation", "server"), str(error)) from None
     except OSError as error:
         raise RunError(f"the simulated bench is not being served: {error}") from None
+
+
+def _fixture(plan: Plan | None) -> str:
+    """The one that the sequence's dummies and method are made for."""
+    if plan is None:
+        return "open-short"
+    if plan.settings.method in FIXTURES[1:]:
+        return plan.settings.method
+    thrus = any(isinstance(a, Dummy) and "thru" in a.place.structure for a in plan.actions)
+    return "cascade" if thrus else "open-short"
 
 
 def _wafer(bench: Bench, plan: Plan | None) -> "WaferMap | None":

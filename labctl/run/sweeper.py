@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from labctl.errors import RunError
-from labctl.extract.pipeline import merge
+from labctl.extract.result import merge
 from labctl.records import Measurement
 from labctl.run import drift
 from labctl.run.analyser import Analyser

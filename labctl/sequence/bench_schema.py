@@ -12,6 +12,7 @@ from labctl.sequence.fields import Section
 from labctl.twoport.grid import covered
 from labctl.twoport.matrix import Real
 
+FIXTURES = ("open-short", "cascade", "transmission-line", "lossy-substrate")
 Files = Annotated[list[str], f.as_list]
 
 
@@ -93,6 +94,7 @@ class Fault(Section):
 
 class Simulation(Section):
     imperfections: bool = True
+    fixture: Annotated[str, f.one_of(*FIXTURES)] | None = None
     vna_frequencies: f.Frequencies | None = None
     elements: dict[str, float] = Field(default_factory=dict)
     dead: list[tuple[int, int, int]] = Field(default_factory=list)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 from labctl import deembed, units
 from labctl.errors import InputError
-from labctl.extract.settings import Settings, parse_known
+from labctl.extract.settings import Settings, check_choices, parse_known
 from labctl.sequence import schema
 from labctl.sequence.actions import (
     Action,
@@ -225,4 +225,10 @@ def _settings(sequence: schema.Sequence) -> Settings:
             known[name] = parse_known(kind, name, text, bare=False)
         except ValueError as error:
             raise Below(str(error), "extract", "known", name) from None
-    return Settings(kind, method, known, extract.spot_frequency)
+    choices = extract.model_dump(include={"spot_frequency", "include", "series", "compare"})
+    settings = Settings(kind, method, known, **choices)
+    try:
+        check_choices(settings)
+    except ValueError as error:
+        raise Below(error.args[0], "extract", error.args[1]) from None
+    return settings

@@ -183,6 +183,9 @@ class Extract(Section):
     deembed: Annotated[str, f.one_of(*METHODS)] | None = None
     known: dict[str, str] = Field(default_factory=dict)
     spot_frequency: f.Frequency | None = None
+    include: Annotated[list[str], f.as_list] = Field(default_factory=list)
+    series: str = "fit"
+    compare: bool = False
 
 
 class Sequence(Section):

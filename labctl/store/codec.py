@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from labctl.extract.pipeline import PointResult
+from labctl.extract.result import PointResult
 from labctl.records import Measurement, NoiseCalibration, NoiseReadings, SourceStates
 from labctl.store.layout import SUMMARY, Record, Table, first_row, row
 from labctl.twoport.network import TwoPort
@@ -166,7 +166,7 @@ def encode_result(result: PointResult) -> Record:
     if result.raw_ca is not None:
         flags = np.array([join_flags(flags) for flags in result.noise_flags])
         record["noise"] |= {"ca_raw": result.raw_ca, **result.noise, "flags": flags}
-    return record
+    return record | result.tables
 
 
 def decode_result(record: Record) -> PointResult:
@@ -182,4 +182,5 @@ def decode_result(record: Record) -> PointResult:
         model_s if model_s is not None and np.isfinite(model_s).any() else None,
         {k: v for k, v in noise.items() if k not in ("frequency", "ca", "ca_raw", "flags")},
         [split_flags(flags) for flags in noise.get("flags", np.array([])).tolist()],
+        {name: table for name, table in record.items() if name not in (SUMMARY, "s", "noise")},
     )

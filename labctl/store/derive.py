@@ -1,22 +1,27 @@
 """Deriving a run's results from what its store holds, one point at a time."""
 
 import bisect
+from collections import deque
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from labctl import deembed
-from labctl.extract import pipeline
-from labctl.extract.pipeline import PointResult
+from labctl.extract.mosfet import cold
+from labctl.extract.pipeline import SweepAnalysis, unanalysed
+from labctl.extract.result import PointResult, flagging_failure, merge
 from labctl.extract.settings import Settings
 from labctl.noise.receiver import Receiver, calibrate
+from labctl.records import Measurement
 from labctl.store import codec
 from labctl.store.layout import SUMMARY, Source, first_row
 from labctl.store.writer import RunWriter
+from labctl.twoport.correlation import T0
 from labctl.twoport.network import TwoPort
 
 # This many points fix the shared elements far better than any one point's own are known.
 SHARING_SAMPLE = 48
+MOST_COLD_POINTS = 200
+SAME_TEMPERATURE = 2.0  # K
 
 
 def stored_settings(source: Source) -> Settings:
@@ -54,8 +59,35 @@ def with_drift(
     if following < len(references):
         summary = first_row(source.get("references", references[following])[SUMMARY])
         if summary["flags"] and summary["action"] == action_of(source, "raw", point):
-            result.flags = pipeline.merge(result.flags, codec.split_flags(summary["flags"]))
+            result.flags = merge(result.flags, codec.split_flags(summary["flags"]))
     return result
+
+
+class _ColdPoints:
+    """The points at VDS = 0 of the device that is being measured, up to the present one."""
+
+    def __init__(self, source: Source) -> None:
+        self._source, self._next = source, 0
+        self._place: tuple[float | None, ...] = ()
+        self._temperature = 0.0
+        self.points: deque[Measurement] = deque(maxlen=MOST_COLD_POINTS)
+        self.changed = False
+
+    def advance(self, point: int, measurement: Measurement) -> None:
+        for earlier in range(self._next, point):  # after a break, or when points are skipped
+            self._see(codec.decode_measurement(self._source.get("raw", earlier)))
+        self._see(measurement)
+        self._next = point + 1
+
+    def _see(self, measurement: Measurement) -> None:
+        place = tuple(measurement.bias.get(name) for name in ("die_column", "die_row", "subsite"))
+        temperature = measurement.temperature or 0.0
+        if place != self._place or abs(temperature - self._temperature) > SAME_TEMPERATURE:
+            self._place, self._temperature, self.changed = place, temperature, True
+            self.points.clear()
+        if cold.is_cold(measurement.bias) and "compliance" not in measurement.flags:
+            self.points.append(measurement)
+            self.changed = True
 
 
 class Derivation:
@@ -64,33 +96,42 @@ class Derivation:
     def __init__(self, source: Source) -> None:
         self._source, self.settings = source, stored_settings(source)
         self._action: int | None = None
-        self._fixture: deembed.Fixture | None = None
-        self._dummies = Dummies(source)
+        self.sweep: SweepAnalysis | None = None
+        self._dummies, self._cold = Dummies(source), _ColdPoints(source)
         self._receivers: dict[int, Receiver] = {}
-        self._start: dict[str, float] | None = None
 
     def point(self, point: int) -> PointResult:
         record = self._source.get("raw", point)
         measurement, action = codec.decode_measurement(record), int(record[SUMMARY]["action"][0])
         if action != self._action:
-            self._action, self._fixture, self._start = action, None, None
-        bare = pipeline.unanalysed(measurement, self.settings)
+            self._action, self.sweep = action, None
+        if self.settings.device == "mosfet":
+            self._cold.advance(point, measurement)
+        bare, receiver = unanalysed(measurement, self.settings), None
         if measurement.network is None:
             return bare
-        with pipeline.flagging_failure(bare):
-            if self._fixture is None:
-                self._fixture = deembed.prepare(self.settings.method, self._dummies.before(action))
-        if self._fixture is None:
+        with flagging_failure(bare):
+            if self.sweep is None:
+                dummies = self._dummies.before(action)
+                self.sweep = SweepAnalysis.prepare(self.settings, dummies, measurement.network)
+                self.update_cold(always=True)
+        if self.sweep is None:
             return bare
-        receiver = None
-        with pipeline.flagging_failure(bare):
+        with flagging_failure(bare):
             if measurement.readings is not None:
                 receiver = self._receiver(int(record[SUMMARY]["calibration"][0]))
-        result = pipeline.analyse(measurement, self._fixture, receiver, self.settings, self._start)
-        result.flags = pipeline.merge(result.flags, bare.flags)
-        result.error = bare.error or result.error
-        self._start = result.elements or self._start
+        result = self.sweep.point(measurement, receiver)
+        result.flags, result.error = merge(result.flags, bare.flags), bare.error or result.error
         return result
+
+    def update_cold(self, always: bool = False) -> None:
+        if self.sweep and self._cold.points and (always or self._cold.changed):
+            self._cold.changed, fixture = False, self.sweep.fixture
+            # Only S is wanted here, and that does not depend on the temperature.
+            points = [
+                (m.bias, m.network and fixture.remove(m.network, T0)) for m in self._cold.points
+            ]
+            self.sweep.cold = cold.analyse(points)
 
     def _receiver(self, key: int) -> Receiver:
         if key not in self._receivers:
@@ -102,7 +143,8 @@ class Derivation:
 class ResultWriter:
     """Stores each point's first results at once, and the refined ones when its sweep ends."""
 
-    def __init__(self, writer: RunWriter) -> None:
+    def __init__(self, writer: RunWriter, warn: Callable[[str], None]) -> None:
+        self._warn, self._said = warn, set[str]()
         self._writer, self._derivation = writer, Derivation(writer.source)
         self._sweep: list[int] = []
 
@@ -110,28 +152,39 @@ class ResultWriter:
         result = self._derivation.point(point)
         self._writer.put("results", point, codec.encode_result(result), final=False)
         self._sweep.append(point)
+        for warning in self._derivation.sweep.fixture.warnings if self._derivation.sweep else ():
+            self._say(warning)
         return result
 
     def end_sweep(self, cancelled: Callable[[], bool] = lambda: False) -> dict[str, float]:
         """Returns the shared elements."""
         points, self._sweep = self._sweep, []
-        settings, shared = self._derivation.settings, {}
-        failure = PointResult()
-        with pipeline.flagging_failure(failure):
-            shared = pipeline.share([self._stored(p) for p in _spread(points)], settings)
+        sweep, shared, failure = self._derivation.sweep, {}, PointResult()
+        with flagging_failure(failure):
+            if sweep and sweep.settings.device and points:
+                self._derivation.update_cold()
+                shared = sweep.share([self._stored(point) for point in _spread(points)])
         if failure.error:
-            self._writer.event("warning", f"no elements could be shared: {failure.error}")
+            self._say(f"no elements could be shared: {failure.error}")
         source = self._writer.source
         references = source.keys("references")
         for point in points:
             if cancelled():
                 return {}
-            result = pipeline.refine(self._stored(point), shared, settings)
+            result = self._stored(point)
+            if sweep and (raw := codec.decode_network(source.get("raw", point))):
+                result = sweep.refine(result, raw, shared)
             result = with_drift(source, references, point, result)
             self._writer.put("results", point, codec.encode_result(result))
         if points:
             self._writer.update(points_refined=points[-1] + 1)
         return shared
+
+    def _say(self, warning: str) -> None:
+        if warning not in self._said:
+            self._said.add(warning)
+            self._writer.event("warning", warning)
+            self._warn(warning)
 
     def _stored(self, point: int) -> PointResult:
         return codec.decode_result(self._writer.source.get("results", point))

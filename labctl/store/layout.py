@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from labctl.extract import mosfet
+from labctl.extract.devices import all_units
 
 FORMAT = "labctl run"
 FORMAT_VERSION = 1
@@ -36,11 +36,11 @@ _COLUMNS_BY_UNIT = {
     "tuner standard verification after_point baseline change departure "
     "die_column die_row subsite fingers",
     "m": "length finger_width",
-    "text": "name flags error kind message source",
+    "text": "name flags error kind message source method",
     "Hz": "frequency ft fmax spot_frequency",
     "s": "time elapsed",
     "K": "temperature room_temperature chuck_temperature",
-    "dB": "nfmin_db nf50_db",
+    "dB": "nfmin_db nf50_db ga_db",
     "dBm": "vna_power",
     "ohm": "rn",
     "deg": "gamma_opt_deg",
@@ -49,12 +49,14 @@ _COLUMNS_BY_UNIT = {
     "[[V^2/Hz, V*A/Hz], [V*A/Hz, A^2/Hz]]": "ca ca_raw",
 }
 _UNITS = {name: unit for unit, names in _COLUMNS_BY_UNIT.items() for name in names.split()}
-_UNITS |= mosfet.ELEMENTS
+_UNITS = all_units() | _UNITS
 
 
 def unit_of(column: str) -> str:
     if column in _UNITS:
         return _UNITS[column]
+    if column.startswith("share_"):
+        return "1"
     if re.fullmatch(
         r"[vi][a-z]{1,3}\d?(_set|_target)?", column
     ):  # vgs, ic, and other tools' vb, isub

@@ -9,12 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labctl.errors import InputError
-from labctl.extract.pipeline import PointResult, merge
+from labctl.extract.noise_columns import parameter_columns
+from labctl.extract.result import PointResult, merge
 from labctl.store import codec
 from labctl.store.derive import Derivation, with_drift
 from labctl.store.hdf5 import Hdf5Reader, check_format, stored_id
 from labctl.store.journal import Journal, journal_path
-from labctl.store.layout import SUMMARY, Source, first_row
+from labctl.store.layout import SUMMARY, Source, Table, first_row
 from labctl.twoport.network import TwoPort
 from labctl.twoport.scikit_rf import to_skrf
 
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
 
 # Flags on a point that cast no doubt on its noise.
 _NOT_ABOUT_NOISE = ("ft_undefined", "fmax_undefined", "fmax_noisy", "spot_off_slope")
+_FURTHER = ("methods",)
+_NOT_EXPORTED = ("error", "ca", "ca_raw")
 
 
 def open_source(path: Path) -> Source:
@@ -138,6 +141,31 @@ def _result(source: Source, point: int, derivation: Derivation) -> PointResult:
     if source.has("results", point):
         return codec.decode_result(source.get("results", point))
     return with_drift(source, source.keys("references"), point, derivation.point(point))
+
+
+def result_columns(run: Run) -> dict[str, list[str]]:
+    """The header of each table of results. The main columns are there even if empty."""
+    source = source_of(run)
+    found = {table: source.columns("results", table) for table in (SUMMARY, "noise", *_FURTHER)}
+    derivation = Derivation(source)
+    for point in (point for point in source.keys("raw") if not source.has("results", point)):
+        for table, columns in codec.encode_result(derivation.point(point)).items():
+            found[table] = list(merge(found.get(table, ()), columns))
+    found[SUMMARY] += ["ft", "fmax", "flags"]
+    found["noise"] += ["frequency", *parameter_columns(np.empty((0, 2, 2), complex)), "flags"]
+    return {
+        table: [
+            "point",
+            *sorted((n for n in merge(names) if n not in _NOT_EXPORTED), key="flags".__eq__),
+        ]
+        for table, names in found.items()
+        if names and table != "s"
+    }
+
+
+def table_rows(point: int, table: Table) -> Iterator[dict[str, Any]]:
+    for values in zip(*(column.tolist() for column in table.values()), strict=True):
+        yield {"point": point, **dict(zip(table, values, strict=True))}
 
 
 def point_row(point: int, result: PointResult) -> dict[str, Any]:

@@ -51,6 +51,38 @@ def test_the_reference_mosfet(tmp_path):
     assert set(points["flags"]) | set(noise["flags"]) == {""}
 
 
+@pytest.mark.parametrize(
+    ("case", "arguments", "decibels"),
+    [
+        ("mos_cascade", ["--thru1", "thru1.s2p", "--thru2", "thru2.s2p"], 1e-4),
+        (
+            "mos_lossy_substrate",
+            ["--short", "short.s2p", "--method", "lossy-substrate", "--known", "cpad=170fF"],
+            0.01,
+        ),
+        (
+            "hbt_open_short",
+            ["--short", "short.s2p", "--known", "ic=4mA", "--known", "ib=1.2e-5"],
+            1e-4,
+        ),
+    ],
+)
+def test_the_other_references(tmp_path, monkeypatch, case, arguments, decibels):
+    monkeypatch.chdir(REFERENCE / case)
+    kind = "hbt" if "hbt" in case else "mosfet"
+    points = extracted(tmp_path, "dut.s2p", "--open", "open.s2p", *arguments, "--device", kind)
+    for name, value in expected(case).items():
+        assert points[name][0] == pytest.approx(value, rel=1e-3, abs=0), name
+    nfmin = noise_block(REFERENCE / case / "expected_device.s2p")[:, 1]
+    assert read_csv(tmp_path / "noise.csv")["nfmin_db"] == pytest.approx(nfmin, abs=decibels)
+    assert (
+        np.abs(
+            skrf.Network(tmp_path / "point_0000.s2p").s - reference(case, "expected_device").s
+        ).max()
+        < 1e-6
+    )
+
+
 def test_a_known_element_is_held(tmp_path):
     points = extracted(
         tmp_path, CASE / "dut.s2p", *DUMMIES, "--device", "mosfet", "--known", "rg=6.5"

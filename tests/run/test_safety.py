@@ -61,7 +61,7 @@ def survives(folder, sequence, fault, expected):
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("noise", [False, True])
 def test_a_fault_at_any_command(tmp_path, kind, noise):
-    """In full: each kind at every command of a DC run, and the kinds in turn through a noise run."""
+    """In full: each kind at every command of a DC run; the kinds in turn through a noise run."""
     sequence = (
         short_sequence()
         if noise
