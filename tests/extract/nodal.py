@@ -10,7 +10,7 @@ CHEN = expected("mos_open_short")
 NAMES = ("rg", "rs", "rd", "ri", "rds", "gm", "tau", "cgs", "cgd", "cdb", "csb", "rdb")
 BAND = np.linspace(0.5e9, 40e9, 80)
 EYE = np.eye(2)
-GATE, DRAIN, G, D, S, CHANNEL, BODY, GROUND = range(8)
+GATE, DRAIN, G, D, S, CHANNEL, BODY, FEEDBACK, GROUND = range(9)
 
 
 def to_s(y):
@@ -32,7 +32,7 @@ def intrinsic_noise(e, f):
 
 
 def _branch(a, b):
-    incidence = np.zeros(8)
+    incidence = np.zeros(GROUND + 1)
     incidence[[a, b]] = 1, -1
     return incidence
 
@@ -43,6 +43,10 @@ def _solve(e, f):
     resistors = {"rg": (GATE, G), "rd": (DRAIN, D), "rs": (S, GROUND), "rdb": (BODY, GROUND)}
     noiseless = {"ri": (CHANNEL, S), "rds": (D, S)}
     capacitors = {"cgs": (G, CHANNEL), "cgd": (G, D), "cdb": (D, BODY), "csb": (S, BODY)}
+    if "cgb" in e:
+        capacitors["cgb"] = (G, BODY)
+    if "rgd" in e:
+        capacitors["cgd"], resistors["rgd"] = (G, FEEDBACK), (FEEDBACK, D)
 
     def stamp(nodes):
         return np.outer(_branch(*nodes), _branch(*nodes))
@@ -50,6 +54,8 @@ def _solve(e, f):
     lossy = sum(stamp(nodes) / e[name] for name, nodes in resistors.items())
     y = lossy + sum(stamp(nodes) / e[name] for name, nodes in noiseless.items())
     y = y + jw * sum(stamp(nodes) * e[name] for name, nodes in capacitors.items())
+    if "rgd" not in e:  # an unused node must not float
+        y += stamp((FEEDBACK, GROUND))
     y += e["gm"] * np.exp(-jw * e["tau"]) * np.outer(_branch(D, S), _branch(G, CHANNEL))
     sources = np.array([_branch(G, S), _branch(D, S)])
     c = 4 * K * e["temperature"] * lossy + sources.T @ intrinsic_noise(e, f) @ sources

@@ -28,15 +28,14 @@ _FEWEST_FREQUENCIES = 3
 def analyse_h11(device: TwoPort, elements: Values, values: Real) -> dict[str, Real]:
     """Of the device without rs and rd, whose share of h11 is taken from the circuit."""
     f = device.frequency
-    share = _h11(circuit_s(values, f)) - _without_series(elements, 2j * np.pi * f)
-    return fit_h11(f, _h11(device.s) - share)
+    share = np.subtract(_h11(circuit_s(values, f)), _without_series(elements, f))
+    return fit_h11(f, _h11(device.s) - share, 1 / _magnification(device.s))
 
 
-def fit_h11(frequency: Real, h11: Complex) -> dict[str, Real]:
-    """NaN where the band shows no such corner."""
-    good = np.isfinite(h11) & (frequency > 0)
-    h = np.where(good, h11, 0)
-    weight = good / np.abs(h + Z0) ** 2  # an error in S grows by this in h11
+def fit_h11(frequency: Real, h11: Complex, trust: Real) -> dict[str, Real]:
+    """`trust` is the inverse of h11's error. NaN where the band shows no such corner."""
+    good = np.isfinite(h11) & np.isfinite(trust) & (frequency > 0)
+    h, weight = np.where(good, h11, 0), np.where(good, trust, 0)
     top = 2 * np.pi * frequency[-1]
     s = 1j * np.where(frequency > 0, frequency / frequency[-1], 1)
 
@@ -63,8 +62,17 @@ def _h11(s: Complex) -> Complex:
     return Z0 * ((1 + a) * (1 + d) - b * c) / ((1 - a) * (1 + d) + b * c)
 
 
-def _without_series(elements: Values, jw: Complex) -> Complex:
+def _magnification(s: Complex) -> Real:
+    """The error in h11 for independent unit errors in the four S-parameters."""
+    a, b, c, d = unpack(s)
+    output = np.abs(1 + d)
+    spread = np.hypot(output, np.abs(b)) * np.hypot(output, np.abs(c))
+    return 2 * Z0 * spread / np.abs((1 - a) * (1 + d) + b * c) ** 2
+
+
+def _without_series(elements: Values, frequency: Real) -> Complex:
     """The circuit's h11 with its inner source and drain grounded."""
+    jw = np.asarray(2j * np.pi * frequency, dtype=complex)
     e = {name: along(value) for name, value in elements.items()}
     y = e["cgs"] / (1 + jw * e["ri"] * e["cgs"]) + e["cgd"] / (1 + jw * e.get("rgd", 0) * e["cgd"])
     if "cgb" in e:

@@ -30,7 +30,7 @@ class Core(NamedTuple):
 
 
 def core(elements: Values, frequency: Real) -> Core:
-    jw = 2j * np.pi * frequency
+    jw = np.asarray(2j * np.pi * frequency, dtype=complex)
     reactance = 1 / (jw * along(elements["cgs"]))
     gain = along(elements["gm"]) * np.exp(-jw * along(elements["tau"]))
     return Core(along(elements["ri"]) + reactance, gain * reactance)
