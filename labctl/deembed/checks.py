@@ -37,7 +37,7 @@ def dummy_doubts(name: str, dummy: TwoPort) -> Iterator[Doubt]:
         yield Doubt(
             "dummy_incomplete",
             f"The {name} dummy has no valid value at {np.sum(~valid)} of its {valid.size} "
-            "frequencies, so the device has none there.",
+            "frequencies, so a matrix method gives the device none there.",
         )
     if not valid.any():
         return
@@ -95,8 +95,9 @@ def device_flags(device: TwoPort) -> tuple[tuple[str, ...], ...]:
 def over_deembedded(dut: TwoPort, device: TwoPort) -> bool:
     """Whether de-embedding has left one bias point with a negative resistance at a port.
 
-    Re(1/Y11), Re(1/Y22), Re Z11 and Re Z22 are judged as reflections, in which trace noise is
-    about even. One counts where it is clearly negative over a band, and was not so as measured.
+    Re h11 and Re h22 are judged as reflections, in which trace noise is about even. One counts
+    where it is clearly negative over a band, and was not so as measured. Re Z11 and Re Y22 would
+    not do: feedback makes them negative in sound HBTs.
     """
     after, before = _excess_reflections(device.s), _excess_reflections(dut.s)
     valid = np.isfinite(after + before).all(axis=0)
@@ -111,7 +112,6 @@ def over_deembedded(dut: TwoPort, device: TwoPort) -> bool:
 
 
 def _excess_reflections(s: Complex) -> Real:
-    """|Γ| − 1 at each port with the other shorted, then open: positive for Re Z < 0."""
+    """|Γ| − 1 at port 1 with port 2 shorted, and at port 2 with port 1 open."""
     s11, s12, s21, s22 = unpack(s)
-    ports = ((s11, s22), (s22, s11))
-    return np.abs([a + s12 * s21 * end / (1 - b * end) for end in (-1, 1) for a, b in ports]) - 1
+    return np.abs([s11 - s12 * s21 / (1 + s22), s22 + s12 * s21 / (1 - s11)]) - 1

@@ -31,12 +31,12 @@ RECIPROCAL = tuple(name + port for port in PORTS for name in ("cpad", "csi"))
 
 def pad_admittance(values: Real, omega: Real) -> Complex:
     """Y (..., frequency, 2, 2) of the open, for values (..., PAD_ELEMENTS)."""
-    jw = 1j * omega
+    jw = np.asarray(1j * omega, dtype=complex)
     *pads, cpp = np.moveaxis(values[..., None], -2, 0)
 
     def to_ground(per_cpad: Real, cp: Real, per_csi: Real, lsi: Real, rsi: Real) -> Complex:
         substrate = cp + 1 / (per_csi + jw * (rsi + jw * lsi))  # a complex capacitance
-        return jw * substrate / (1 + per_cpad * substrate)
+        return np.asarray(jw * substrate / (1 + per_cpad * substrate), dtype=complex)
 
     across = jw * cpp
     return pack(to_ground(*pads[:5]) + across, -across, -across, to_ground(*pads[5:]) + across)
