@@ -63,3 +63,18 @@ class Measurement:
     readings: NoiseReadings | None = None
     temperature: float | None = None  # of the chuck; None where a file does not say
     flags: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Stated:
+    """Standard uncertainties that the bench file states. What it leaves out counts as zero."""
+
+    enr: float = 0.0  # dB
+    path_loss: float = 0.0  # dB
+    room_temperature: float = 0.0  # K
+    chuck_temperature: float = 0.0  # K
+    # The VNA's residual errors, in each real and imaginary part, at each port.
+    directivity: float = 0.0
+    source_match: float = 0.0
+    tracking: float = 0.0
+    tuner_repeatability: float = 0.0  # of Γs, in each part, anew at each visit

@@ -136,7 +136,7 @@ def make_parser() -> argparse.ArgumentParser:
     )
 
     sub = command(
-        "fit-noise", "analyse.fit_noise", "noise parameters from a source-pull table", "NOISE.csv"
+        "fit-noise", "fit_noise.fit_noise", "noise parameters from a source-pull table", "NOISE.csv"
     )
     sub.add_argument("table", type=Path, metavar="TABLE.csv")
 

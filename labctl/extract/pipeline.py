@@ -41,6 +41,11 @@ def unanalysed(measurement: Measurement, settings: Settings) -> PointResult:
     return PointResult({**measurement.bias, **known}, measurement.flags)
 
 
+@dataclass(frozen=True)
+class Shared:
+    elements: Mapping[str, float] = field(default_factory=dict)
+
+
 @dataclass
 class SweepAnalysis:
     """The analysis of the points of one sweep, which share a fixture and a device."""
@@ -48,16 +53,18 @@ class SweepAnalysis:
     settings: Settings
     dummies: Mapping[str, TwoPort]
     fixture: Fixture
+    # Whether first results get their uncertainties, though refined ones will replace them.
+    live: bool = True
     cold: Cold | None = None  # from this device's points at VDS = 0
     _start: Mapping[str, float] | None = None
     _others: dict[str, Fixture] = field(default_factory=dict)
 
     @classmethod
     def prepare(
-        cls, settings: Settings, dummies: Mapping[str, TwoPort], first: TwoPort
+        cls, settings: Settings, dummies: Mapping[str, TwoPort], first: TwoPort, live: bool = True
     ) -> "SweepAnalysis":
         fixture = fixtures.prepare(settings.method, dummies, settings.known, first, settings.device)
-        return cls(settings, dummies, fixture)
+        return cls(settings, dummies, fixture, live)
 
     @property
     def kind(self) -> Kind:
@@ -96,11 +103,11 @@ class SweepAnalysis:
                 result.tables["methods"] = self._compare(dut, result)
         return result
 
-    def share(self, sample: Sequence[PointResult]) -> dict[str, float]:
+    def share(self, sample: Sequence[tuple[PointResult, Measurement]]) -> Shared:
         """The bias-independent elements, from a joint fit to points of the sweep."""
-        fitted = [(r, r.device, r.model_s) for r in sample if r.device and r.model_s is not None]
+        fitted = [(r, r.device, r.model_s) for r, _ in sample if r.device and r.model_s is not None]
         if len(fitted) < 2:
-            return {}
+            return Shared()
         also = [
             element
             for element, voltage in self.kind.follows.items()
@@ -108,11 +115,25 @@ class SweepAnalysis:
         ]
         fits = [self._stored_fit(r) for r, _, _ in fitted]
         devices = [device for _, device, _ in fitted]
-        return dict(self.kind.model.shared_elements(devices, fits, self._held(fitted[0][0]), also))
+        return Shared(
+            self.kind.model.shared_elements(devices, fits, self._held(fitted[0][0]), also)
+        )
 
-    def refine(self, result: PointResult, raw: TwoPort, shared: Mapping[str, float]) -> PointResult:
+    def refine(
+        self,
+        result: PointResult,
+        measurement: Measurement,
+        receiver: Receiver | None,
+        common: Shared,
+    ) -> PointResult:
         """The result fitted again with the sweep's shared elements held."""
-        if result.device is None or result.model_s is None or not (shared or self.cold):
+        raw, shared = measurement.network, common.elements
+        if (
+            raw is None
+            or result.device is None
+            or result.model_s is None
+            or not (shared or self.cold)
+        ):
             return result
         dut = (
             raw

@@ -21,6 +21,8 @@ class Settings:
     include: Sequence[str] = ()  # optional elements to fit
     series: str = "fit"  # where the series resistances come from
     compare: bool = False  # whether to try every other de-embedding method too
+    uncertainty: Mapping[str, float] = field(default_factory=dict)  # the fields of `Stated`
+    monte_carlo: int = 0  # draws to take in place of linear propagation
 
 
 def parse_known(device: str | None, name: str, text: str, bare: bool) -> float:

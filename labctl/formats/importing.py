@@ -40,6 +40,8 @@ class Request:
     include: Sequence[str] = ()
     series: str | None = None
     compare: bool = False
+    uncertainty: Mapping[str, float] | None = None
+    monte_carlo: int | None = None
 
     def settings(self, base: Settings) -> Settings:
         for word, choices in ((self.method, deembed.METHODS), (self.device, TERMINALS)):
@@ -68,6 +70,8 @@ class Request:
             self.include or (base.include if same else ()),
             self.series or (base.series if same else "fit"),
             self.compare or base.compare,
+            base.uncertainty if self.uncertainty is None else self.uncertainty,
+            base.monte_carlo if self.monte_carlo is None else self.monte_carlo,
         )
         try:
             check_choices(settings)

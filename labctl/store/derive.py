@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from labctl.extract.mosfet import cold
-from labctl.extract.pipeline import SweepAnalysis, unanalysed
+from labctl.extract.pipeline import Shared, SweepAnalysis, unanalysed
 from labctl.extract.result import PointResult, flagging_failure, merge
 from labctl.extract.settings import Settings
 from labctl.noise.receiver import Receiver, calibrate
@@ -124,6 +124,12 @@ class Derivation:
         result.flags, result.error = merge(result.flags, bare.flags), bare.error or result.error
         return result
 
+    def raw(self, point: int) -> tuple[Measurement, Receiver | None]:
+        """A point that has been analysed, with the receiver that it was analysed with."""
+        record = self._source.get("raw", point)
+        key = int(record[SUMMARY].get("calibration", [-1])[0])
+        return codec.decode_measurement(record), self._receivers.get(key)
+
     def update_cold(self, always: bool = False) -> None:
         if self.sweep and self._cold.points and (always or self._cold.changed):
             self._cold.changed, fixture = False, self.sweep.fixture
@@ -159,11 +165,13 @@ class ResultWriter:
     def end_sweep(self, cancelled: Callable[[], bool] = lambda: False) -> dict[str, float]:
         """Returns the shared elements."""
         points, self._sweep = self._sweep, []
-        sweep, shared, failure = self._derivation.sweep, {}, PointResult()
+        sweep, shared, failure = self._derivation.sweep, Shared(), PointResult()
         with flagging_failure(failure):
             if sweep and sweep.settings.device and points:
                 self._derivation.update_cold()
-                shared = sweep.share([self._stored(point) for point in _spread(points)])
+                shared = sweep.share(
+                    [(self._stored(p), self._derivation.raw(p)[0]) for p in _spread(points)]
+                )
         if failure.error:
             self._say(f"no elements could be shared: {failure.error}")
         source = self._writer.source
@@ -172,13 +180,13 @@ class ResultWriter:
             if cancelled():
                 return {}
             result = self._stored(point)
-            if sweep and (raw := codec.decode_network(source.get("raw", point))):
-                result = sweep.refine(result, raw, shared)
+            if sweep:
+                result = sweep.refine(result, *self._derivation.raw(point), shared)
             result = with_drift(source, references, point, result)
             self._writer.put("results", point, codec.encode_result(result))
         if points:
             self._writer.update(points_refined=points[-1] + 1)
-        return shared
+        return dict(shared.elements)
 
     def _say(self, warning: str) -> None:
         if warning not in self._said:
