@@ -1,6 +1,6 @@
 """One fit over a whole sweep, with some parameters common to all its points."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from labctl.extract.circuit import Circuit, Misfit
 from labctl.extract.fitting import POOR_FIT, usable
 from labctl.extract.least_squares import minimise
 from labctl.extract.residual import fit_error, weights
-from labctl.twoport.matrix import Real
+from labctl.twoport.matrix import Complex, Real
 from labctl.twoport.network import TwoPort
 
 _PASSES = 5
@@ -23,12 +23,13 @@ def fit_jointly(
     common: Collection[str],
     *,
     screen: bool = True,
+    misfit: Callable[[Circuit, Mapping[str, float], Real, Complex, Real], Misfit] = Misfit,
 ) -> dict[str, float]:
     """The common parameters that are not known; none if no point fits the circuit.
 
     `starts` are the points' own fits. A point counts by the inverse of its squared residual under
     the common values, so one that disagrees with the rest loses its say. `screen` leaves out
-    the points whose start, with the known values put in, is a poor fit.
+    the points whose start, with the known values put in, is a poor fit. `misfit` may add priors.
     """
     names = [name for name in circuit.parameters if name in common and name not in known]
     points = [
@@ -64,7 +65,7 @@ def fit_jointly(
     apart = Misfit(circuit, {**known, **median}, omega, s, (weigh(values) > 0).astype(float))
     values = apart.values(minimise(apart, apart.unknowns(values), tolerance=1e-3)[0])
 
-    problem = Misfit(circuit, known, omega, s, weigh(values))
+    problem = misfit(circuit, known, omega, s, weigh(values))
     x = problem.unknowns(values)
     for _ in range(_PASSES):
         x, _ = minimise(problem, x, shared=shared[problem.free], iterations=60)

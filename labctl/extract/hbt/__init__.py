@@ -20,6 +20,7 @@ from labctl.twoport.network import TwoPort
 __all__ = [
     "CONDITIONS",
     "ELEMENTS",
+    "MODELS",
     "OPTIONAL",
     "SHARED",
     "UNITS",
@@ -44,7 +45,7 @@ OPTIONAL: Mapping[str, str] = MappingProxyType(
 SHARED = ("re", "rc", "rbx", "cbc_outer", "ccs", "rsub", "lb", "lc", "le")  # independent of bias
 CONDITIONS: Mapping[str, str] = MappingProxyType({"ic": "A", "ib": "A"})
 UNITS: Mapping[str, str] = MappingProxyType(
-    {**ELEMENTS, **OPTIONAL, "rb_h11": "ohm", "tau_n": "s", "sib": "A2/Hz", "sic": "A2/Hz"}
+    {**ELEMENTS, **OPTIONAL, "rb_h11": "ohm", "tau_n": "s", "sib": "A^2/Hz", "sic": "A^2/Hz"}
     | dict.fromkeys(("c_real", "c_imag", "fit_error"), "1")
     | {f"{kind}_{name}": "dB" for kind in ("error", "nfmin_db") for name in (*MODELS, "model")}
 )

@@ -78,7 +78,7 @@ def starts(omega: Real, s: Complex, known: Mapping[str, float], count: int) -> R
         "rbi": rbi,
         "re": re,
         "rc": rc,
-        "gm": regress(np.abs(ym) * one, one, slow),
+        "gm": regress(np.abs(ym).astype(complex), one, slow),
         "gbe": np.abs(regress(ybe, one, slow * omega[0] / omega)),
         "cbe": np.abs(regress(ybe, jw, slow)),
         "cbc": np.abs(regress(y12, jw, slow)),

@@ -66,7 +66,7 @@ def fit_transport(frequency: Real, cy: Complex, weights: Real | None) -> dict[st
     """
     weights = np.ones((len(frequency), 3)) if weights is None else weights
     w_out, w_in, w_cross = np.moveaxis(weights, -1, 0)
-    good = np.isfinite(cy).all(axis=(-2, -1)) & np.isfinite(weights).all(axis=-1)
+    good = np.asarray(np.isfinite(cy).all(axis=(-2, -1)) & np.isfinite(weights).all(axis=-1))
     omega = 2 * np.pi * frequency
     sic = _mean(cy[..., 1, 1].real, w_out, good)
     turn = 1 + cy[..., 0, 1] / np.where(sic > 0, sic, np.nan)[..., None]  # exp(jω·tau_n)

@@ -49,14 +49,24 @@ def ideal_gm(conditions: Mapping[str, float]) -> float:
 
 
 def independent_values(residual: Complex) -> float:
-    """How many of the real numbers in a residual (2, 2, frequency) are independent.
-
-    N·(1 − ρ)/(1 + ρ), with ρ the correlation between neighbouring frequencies.
-    """
-    count = 2 * residual.size
-    power = np.sum(np.abs(residual) ** 2) + 1e-300
-    rho = max(float(np.sum((residual[..., 1:] * residual[..., :-1].conj()).real) / power), 0.0)
+    """How many of the real numbers in a residual (2, 2, frequency) are independent."""
+    count, rho = 2 * residual.size, _smoothness(residual)
     return max(count * (1 - rho) / (1 + rho), min(_FEWEST_INDEPENDENT, count))
+
+
+def doubt(residual: Complex) -> float:
+    """The share of a fit's cost that one standard deviation of gm stands for.
+
+    Scatter averages out over the band. A smooth residual does not, and all of it may lie along
+    the valley in which gm trades against re.
+    """
+    return 1 / (2 * residual.size) + _smoothness(residual) ** 2
+
+
+def _smoothness(residual: Complex) -> float:
+    """The correlation between neighbouring frequencies."""
+    together = np.sum((residual[..., 1:] * residual[..., :-1].conj()).real)
+    return max(float(together / (np.sum(np.abs(residual) ** 2) + 1e-300)), 0.0)
 
 
 class Rivals(Misfit):

@@ -7,9 +7,9 @@ import numpy as np
 
 from labctl.errors import AnalysisError
 from labctl.extract.hbt.model import COLUMN
-from labctl.extract.hbt.problem import Rivals, independent_values
+from labctl.extract.hbt.problem import Rivals, doubt, independent_values
 from labctl.extract.least_squares import minimise
-from labctl.extract.residual import EXACT, weights
+from labctl.extract.residual import EXACT, is_noise, weights
 from labctl.twoport.matrix import Complex, Real
 
 # What is tested, and the elements that go if it fails. rbx shows only through cbc_outer, and rsub
@@ -26,6 +26,7 @@ TESTS = {
 }
 
 _RESOLUTION = 1e-6  # a difference in S that a file's digits or a simulator's leaks can make
+_CLOSE = 2e-3
 _SEARCH_FREQUENCIES = 16
 _TOLERANCES = {"rb": 0.25, "gm": 0.1, "cbe": 0.1, "cbc": 0.05}  # relative standard errors
 
@@ -47,15 +48,24 @@ def choose(
     if np.mean(np.abs(error(problem, plain.x)) ** 2) <= _RESOLUTION**2:
         return _descend(problem, [optional], plain.x[None], tolerance=1e-6)[0]
 
-    _weigh(problem, plain.x, ideal_gm)
+    _weigh(problem, plain.x)
     full = plain
     if optional:
         seeds = _seeded(problem, np.vstack([problem.values(plain.x[None]), starts[:2]]), TESTS)
         full = _search(problem, frozenset(), seeds, hint)
-        _weigh(problem, full.x, ideal_gm)
-    full, plain = _descend(problem, [full.absent, optional], np.array([full.x, plain.x]))
+        if _suspect(problem, full.x):
+            seeds = _seeded(problem, starts, ("cbc_outer", "ccs", "rsub"))
+            again = _search(problem, frozenset(), np.vstack([full.x, seeds]), None, patience=5)
+            full = min(full, again, key=lambda c: c.cost)
+    # The prior is as strong as the misfit that is left without it, so exact data has none.
+    left = _weigh(problem, full.x)
+    variance = np.sum(np.abs(left) ** 2) * doubt(left)
+    problem.expect_gm(np.array([ideal_gm]), np.array([variance]))
+    x = np.array([full.x, plain.x])
+    x = np.vstack([x, _at_gm(problem, x, ideal_gm)])
+    found = _descend(problem, [full.absent, optional] * (len(x) // 2), x, iterations=30)
+    full, plain = (min(found[k::2], key=lambda c: c.cost) for k in (0, 1))
     best = _prune(problem, full, plain)
-    _weigh(problem, best.x, ideal_gm)
     return _descend(problem, [best.absent], best.x[None], tolerance=1e-6)[0]
 
 
@@ -124,7 +134,7 @@ def _seeded(problem: Rivals, values: Real, names: Collection[str]) -> Real:
     """Unknowns with the named elements off zero, where their partners would have no slope."""
     values = values.copy()
     rb, cbc = values[:, COLUMN["rbi"]].copy(), values[:, COLUMN["cbc"]]
-    seeds = {"rbx": rb / 2, "cbc_outer": 0.5, "ccs": cbc / 3, "rsub": 100.0}
+    seeds: dict[str, Real | float] = {"rbx": rb / 2, "cbc_outer": 0.5, "ccs": cbc / 3, "rsub": 100}
     for name, seed in seeds.items():
         if name in names and name in problem.names:
             column = values[:, COLUMN[name]]
@@ -134,7 +144,16 @@ def _seeded(problem: Rivals, values: Real, names: Collection[str]) -> Real:
     return problem.unknowns(values)
 
 
-def _search(problem: Rivals, absent: frozenset[str], x: Real, hint: Real | None) -> Candidate:
+def _suspect(problem: Rivals, x: Real) -> bool:
+    """A false minimum leaves a residual that is smooth, yet smaller than a real device's."""
+    left = error(problem, x)
+    close = _RESOLUTION / 100 < np.sqrt(np.mean(np.abs(left) ** 2)) < _CLOSE
+    return bool(close) and not is_noise(left)
+
+
+def _search(
+    problem: Rivals, absent: frozenset[str], x: Real, hint: Real | None, patience: int = 1
+) -> Candidate:
     """The best of several starts. A few frequencies tell their minima apart."""
     if hint is not None:
         x = np.vstack([x, problem.unknowns(hint[None])])
@@ -143,7 +162,7 @@ def _search(problem: Rivals, absent: frozenset[str], x: Real, hint: Real | None)
     few = np.unique(np.linspace(0, count - 1, _SEARCH_FREQUENCIES).round().astype(int))
     problem.omega, problem.s = whole[0][..., few], whole[1][..., few]
     problem.weight = whole[2][..., few] * np.sqrt(count / len(few))
-    found = _descend(problem, [absent] * len(x), x, near=False, race=True)
+    found = _descend(problem, [absent] * len(x), x, iterations=60 * patience, near=False, race=True)
     problem.omega, problem.s, problem.weight = whole
     return _descend(problem, [absent], min(found, key=lambda c: c.cost).x[None])[0]
 
@@ -161,6 +180,11 @@ def _descend(
     """Each start with its own absent elements. In a race, an exact fit ends all of them."""
     problem.held = np.array([problem.mask(names) for names in absent])
     floor = float(np.sum(problem.weight**2)) * EXACT**2 if race or len(x) == 1 else 0.0
+    if {"rbi", "rbx"} <= set(problem.names):  # a base that is no longer split keeps its total
+        values = problem.values(x)
+        merged = problem.held[:, problem.names.index("rbx")]
+        values[:, COLUMN["rbi"]] += merged * values[:, COLUMN["rbx"]]
+        x = problem.unknowns(values)
     x = np.where(problem.held, 0, x)
     x, costs = minimise(
         problem, x, iterations=iterations, tolerance=tolerance, enough=floor / 1e4, near=near
@@ -168,10 +192,20 @@ def _descend(
     return [Candidate(*row) for row in zip(absent, x, costs.tolist(), strict=True)]
 
 
-def _weigh(problem: Rivals, x: Real, ideal_gm: float) -> None:
-    """Weights from what the fit has left. The prior fades with it, and exact data has none."""
+def _weigh(problem: Rivals, x: Real) -> Complex:
+    """Sets the weights from what the fit has left, and returns that in their measure."""
     left = error(problem, x)
     problem.weight = weights(left, problem.s[0])[None]
-    left = left * problem.weight[0]
-    variance = np.sum(np.abs(left) ** 2) / independent_values(left)
-    problem.expect_gm(np.array([ideal_gm]), np.array([variance]))
+    return np.asarray(left * problem.weight[0])
+
+
+def _at_gm(problem: Rivals, x: Real, gm: float) -> Real:
+    """Nearly the same S with another gm: re + 1/gm, gbe/gm and cbe/gm are kept."""
+    if not (gm > 0 and {"gm", "re"} <= set(problem.names)):
+        return x[:0]
+    values = problem.values(x)
+    before = np.fmax(values[:, COLUMN["gm"]], 1e-12)
+    ratio = 1 / np.fmin(before / gm, 1 + before * values[:, COLUMN["re"]])
+    values[:, COLUMN["re"]] += (1 - 1 / ratio) / before
+    values[:, [COLUMN[name] for name in ("gm", "gbe", "cbe")]] *= ratio[:, None]
+    return problem.unknowns(values)
