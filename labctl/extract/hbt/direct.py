@@ -82,6 +82,6 @@ def starts(omega: Real, s: Complex, known: Mapping[str, float], count: int) -> R
         "gbe": np.abs(regress(ybe, one, slow * omega[0] / omega)),
         "cbe": np.abs(regress(ybe, jw, slow)),
         "cbc": np.abs(regress(y12, jw, slow)),
-        "tau": regress(-1j * np.unwrap(np.angle(ym)), jw, slow),
+        "tau": regress((-1j * np.unwrap(np.angle(ym))).astype(complex), jw, slow),
     }
     return np.hstack([choose(name, found.get(name, 0.0)) for name in PARAMETERS])
