@@ -19,13 +19,19 @@ NO_ERROR = ("SYST:ERR?", '+0,"No error"')
 CLEAR = "<device clear>"
 
 
-def accepted(*commands, check=NO_ERROR):
-    """Each command, followed by a look at an empty error queue."""
-    return [entry for command in commands for entry in (command, check)]
+def accepted(*commands, check=NO_ERROR, separator=";:"):
+    """Each command, in one message with a look at an empty error queue."""
+    query, reply = check
+    return [(f"{command}{separator}{query}", reply) for command in commands]
 
 
 def refused(command, error='-222,"Data out of range"'):
-    return [command, ("SYST:ERR?", error), NO_ERROR]
+    return [(f"{command};:SYST:ERR?", error), NO_ERROR]
+
+
+def switched_off(*commands):
+    """All the commands with no wait for a reply, then each again with its check."""
+    return ["*CLS", *commands, NO_ERROR, *accepted(*commands)]
 
 
 class VirtualClock:

@@ -5,8 +5,8 @@ from contextlib import contextmanager
 from pyvisa.constants import StatusCode
 from pyvisa.errors import VisaIOError
 
-from labctl_drivers import Link, driver_class
-from labctl_sim import InstrumentSpec, Setup, SimulatedBench
+from labctl_drivers import Link, LinkError, driver_class
+from labctl_sim import Fault, InstrumentSpec, Setup, SimulatedBench
 
 GPIB, SOCKET = "GPIB0::9::INSTR", "TCPIP0::127.0.0.1::5025::SOCKET"
 
@@ -28,6 +28,15 @@ class Rig:
     def fail(self, nth, delivered):
         """Time out at the nth command from now, counted from 0, before or after it arrives."""
         self._failing = (len(self.sent) + nth, delivered)
+
+    def despite_a_lost_write(self, nth, driver, call, *arguments):
+        """Lose the nth command from now with no error, and retry as a run does."""
+        self.bench.inject(Fault("timeout", at=nth))
+        try:
+            call(*arguments)
+        except LinkError:
+            driver.recover()
+            call(*arguments)
 
     def open_resource(self, address):
         resource = self.bench.resource_manager().open_resource(address)

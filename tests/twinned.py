@@ -1,6 +1,7 @@
 """Drivers on their simulated twins, for the contract that each role holds its drivers to."""
 
 from contextlib import closing, contextmanager
+from itertools import count
 
 import numpy as np
 import pytest
@@ -20,6 +21,7 @@ SUPPLIES = {
 any_failure = pytest.mark.parametrize(
     ("address", "fault"),
     [
+        *((address, "timeout") for address in (GPIB, SOCKET)),
         *((GPIB, fault) for fault in ("lost_reply", "late_reply", "cut_block", "dropped_link")),
         *((SOCKET, fault) for fault in ("late_reply", "cut_block")),
     ],
@@ -70,6 +72,14 @@ def force(smu, level, compliance=0.06, quantity="voltage"):
         smu.set_level(float(step))
 
 
+def connect(driver):
+    return driver.connect()
+
+
+def make_safe(driver):
+    return driver.make_safe()
+
+
 def check_every_failure(make_rig, role, calls, fault):
     """The fault strikes each command in turn. Each call, made again, must give the same."""
 
@@ -78,13 +88,17 @@ def check_every_failure(make_rig, role, calls, fault):
             driver, start, results, failures = rig.fresh(role), rig.commands, [], 0
             if at is not None:
                 rig.inject(Fault(fault, role, at))
-            for call in [lambda d: d.connect(), *calls]:
+            for call in [connect, *calls]:
+                first = rig.commands - start
                 try:
                     result = call(driver)
                 except LinkError:
                     failures += 1
                     driver.recover()
                     result = call(driver)
+                # A lost setting need not show in these results, so every loss must be noticed.
+                if fault == "timeout" and call not in (connect, make_safe):
+                    assert failures or at not in range(first, rig.commands - start), at
                 results.append([getattr(result, "__dict__", result), rig.outputs_on()])
             return [results, rig.damage(), rig.lapses()], rig.commands - start, failures
 
@@ -95,3 +109,21 @@ def check_every_failure(make_rig, role, calls, fault):
         np.testing.assert_equal(results, expected, f"{fault} at command {at}")
         failed += failures
     assert failed >= 3
+
+
+def check_safe_despite_a_lost_write(rig, role, switch_on):
+    """Each command of `make_safe` is lost in turn, with the output on."""
+    driver = rig.connected(role)
+    for at in count():
+        switch_on(driver)
+        assert rig.outputs_on()
+        start = rig.commands
+        rig.inject(Fault("timeout", role, at))
+        try:
+            driver.make_safe()
+        except LinkError:
+            driver.recover()
+            driver.make_safe()
+        assert rig.outputs_on() == [], at
+        if rig.commands - start <= at:
+            break

@@ -22,9 +22,12 @@ class BorrowingDriver(ScpiDriver):
         super().__init__(link)
         self._borrowed: dict[str, str] = {}  # the owner's values, in the order taken
 
-    def _set(self, setting: str, value: str) -> None:
+    def _borrow(self, setting: str) -> None:
         if setting not in self._borrowed:
             self._borrowed[setting] = self._ask_text(f"{setting}?", _SETTING)
+
+    def _set(self, setting: str, value: str) -> None:
+        self._borrow(setting)
         self._send(f"{setting} {value}")
 
     def _give_back(self, setting: str) -> None:

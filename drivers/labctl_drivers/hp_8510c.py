@@ -2,6 +2,7 @@
 
 import math
 import re
+from contextlib import suppress
 from typing import Literal
 
 import numpy as np
@@ -53,16 +54,7 @@ class Hp8510C(Driver):
         self.errors()
 
     def errors(self) -> list[str]:
-        errors = []
-        for _ in range(_MOST_ERRORS):
-            reply = self.link.query("OUTPERRO;")
-            entry = re.fullmatch(r'\+?(\d+)\s*(?:,\s*"?([^"]*)"?)?', reply)
-            if entry is None:
-                raise self._unexpected("OUTPERRO;", reply, "an error number and text")
-            if int(entry[1]) == 0:
-                break
-            errors.append(f"error {int(entry[1])}, {(entry[2] or '').strip()}")
-        return errors
+        return self._errors(self.link.query("OUTPERRO;"))
 
     def status(self) -> dict[str, str]:
         setup = self.setup()
@@ -144,9 +136,30 @@ class Hp8510C(Driver):
         return "unknown" if on == off else "on" if on else "off"
 
     def _send(self, command: str) -> None:
-        self.link.write(command)
-        self._check(command)
+        """In one message with its check, so that no reply comes if it is lost."""
+        try:
+            reply = self.link.query(f"{command} OUTPERRO;")
+        except InstrumentTimeout as timeout:
+            causes = [timeout.cause]
+            with suppress(LinkError):
+                causes += self.errors()  # a refusal can end the line before its reply
+            raise self._error(timeout.command, "; ".join(causes), InstrumentTimeout) from timeout
+        if errors := self._errors(reply):
+            raise self._error(command, "; ".join(errors))
 
     def _check(self, command: str) -> None:
         if errors := self.errors():
             raise self._error(command, "; ".join(errors))
+
+    def _errors(self, first: str) -> list[str]:
+        """Empty the queue, whose first entry has been read."""
+        errors: list[str] = []
+        for _ in range(_MOST_ERRORS):
+            reply = self.link.query("OUTPERRO;") if errors else first
+            entry = re.fullmatch(r'\+?(\d+)\s*(?:,\s*"?([^"]*)"?)?', reply)
+            if entry is None:
+                raise self._unexpected("OUTPERRO;", reply, "an error number and text")
+            if int(entry[1]) == 0:
+                break
+            errors.append(f"error {int(entry[1])}, {(entry[2] or '').strip()}")
+        return errors

@@ -38,6 +38,7 @@ class Keithley2600(SmuDriver):
     )
     _error_query = "print(errorqueue.next())"
     _clear_errors = "errorqueue.clear()"
+    _separator = "; "
     _envelope = ((40.0, 1.5),)  # what every model can do, until this one is identified
 
     def __init__(

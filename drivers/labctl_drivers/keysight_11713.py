@@ -7,6 +7,12 @@ from labctl_drivers.link import Link
 from labctl_drivers.scpi import COMMON, ScpiDriver
 
 
+def switch_11713a(link: Link, channel: int, close: bool) -> None:
+    """Twice, since it only listens and nothing would show that a write was lost."""
+    for _ in range(2):
+        link.write(f"{'A' if close else 'B'}{channel % 10}")  # 110 is S0
+
+
 class Keysight11713(ScpiDriver):
     """Open (state B) is the VNA's path unless inverted. The coil supply is never changed."""
 
@@ -77,7 +83,7 @@ class Keysight11713(ScpiDriver):
         }
         for channel, close in closed.items():
             if self._listen_only:
-                self.link.write(f"{'A' if close else 'B'}{channel % 10}")  # 110 is S0
+                switch_11713a(self.link, channel, close)
             else:
                 self._send(f"ROUT:{'CLOS' if close else 'OPEN'} (@{channel})")
         # The read-back shows what was commanded, not where the contacts are: wait as well.

@@ -30,8 +30,9 @@ class _Forced:
 
 class KeysightFlex(SmuDriver):
     name = "Keysight B1500A/E5270B"
-    unconfirmed = ("*LRN? <c>", "ERR?")
+    unconfirmed = ("*LRN? <c>", "ERR?", "; between commands")
     _error_query = "ERRX?"
+    _separator = ";"
     _envelope = ((100.0, 0.1),)  # a medium-power module, until this one is identified
 
     def __init__(self, link: Link, *, channel: int = 1, averages: int = 128) -> None:
@@ -64,7 +65,7 @@ class KeysightFlex(SmuDriver):
         self._forget_level()
         writes = [partial(self.link.write, f"{code} {self._channel}") for code in ("DZ", "CL")]
         # DZ on an open channel is an error, so the state is judged and the errors are dropped.
-        self._try_all([*writes, self._errors, self._confirm_off])
+        self._try_all([*writes, self._errors, self._ensure_off])
 
     def set_output(self, on: bool) -> None:
         connected = self._is_on()
@@ -84,6 +85,11 @@ class KeysightFlex(SmuDriver):
         if "X" in self._statuses:
             return replace(reading, flags=(*reading.flags, "not_settled"))
         return reading
+
+    def _ensure_off(self) -> None:
+        if self._is_on():  # a write may have been lost
+            self._send(f"DZ {self._channel}", f"CL {self._channel}")
+            self._confirm_off()
 
     def _learn(self) -> _Forced | None:
         """What the channel forces, which it gives as a command; None if it is open."""
@@ -167,12 +173,15 @@ class KeysightFlex(SmuDriver):
         self._identity = identity
         self.link.marker = Marker("*IDN?", identity)
 
-    def _errors(self) -> list[str]:
+    def _queue_query(self) -> str:
         if not self._identity:  # the two mainframes report errors differently
             self._read_identity()
-        if "B1500A" in self._identity:
-            return super()._errors()
-        reply = self.link.query("ERR?")
+        return self._error_query if "B1500A" in self._identity else "ERR?"
+
+    def _errors(self, first: str | None = None) -> list[str]:
+        if self._queue_query() == self._error_query:
+            return super()._errors(first)
+        reply = self.link.query("ERR?") if first is None else first
         if not re.fullmatch(r"\+?\d+(,\s*\+?\d+)*", reply):
             raise self._unexpected("ERR?", reply, "a list of error codes")
         codes = [code for code in map(int, reply.split(",")) if code]

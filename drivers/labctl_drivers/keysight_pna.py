@@ -1,18 +1,17 @@
 """Keysight PNA and PNA-X. The stimulus and calibration are the user's: read, never set."""
 
 import math
-import re
 from functools import partial
 from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from labctl_drivers.driver import Step
-from labctl_drivers.errors import BeyondLimits, LinkError
+from labctl_drivers.borrowing import QUOTED, BorrowingDriver, check_channel
+from labctl_drivers.errors import BeyondLimits
 from labctl_drivers.link import TIMEOUT, Link
 from labctl_drivers.roles import VnaSetup
-from labctl_drivers.scpi import COMMON, ScpiDriver, number, without_sentinels
+from labctl_drivers.scpi import COMMON, number
 
 Correction = Literal["on", "interpolated", "off", "unknown"]
 
@@ -25,15 +24,12 @@ _CORRECTION: dict[str, Correction] = {
 }
 _WORST_FIRST: tuple[Correction, ...] = ("off", "unknown", "interpolated", "on")
 _WORD = r'"?[A-Za-z]+"?'
-_QUOTED = r'"[^"]*"'
-_SETTING = r"[A-Za-z]+(, ?[-+]?\d+)?|[-+]?[\d.]+([eE][-+]?\d+)?"
 _MOST_AVERAGES = 65536
 _SWEEP_MARGIN = 4.0  # a forward and a reverse sweep, and as long again for band switching
 _RETRACE = 0.1  # s per average, which the reported sweep time leaves out
-_SLOWEST_BUS = 20e3  # bytes/s
 
 
-class KeysightPna(ScpiDriver):
+class KeysightPna(BorrowingDriver):
     name = "Keysight PNA"
     role = "vna"
     controls_source = True
@@ -49,15 +45,13 @@ class KeysightPna(ScpiDriver):
     )
 
     def __init__(self, link: Link, *, channel: int = 1) -> None:
-        if type(channel) is not int or channel < 1:
-            raise ValueError(f"channel must be a whole number from 1, not {channel!r}")
+        check_channel(channel)
         super().__init__(link)
         self._channel = channel
         self._sens, self._calc = f"SENS{channel}", f"CALC{channel}"
         self._power = f"SOUR{channel}:POW"
         # Trace names are unique across channels.
         self._traces = {f"labctl{channel}_{p}": p for p in _PARAMETERS}
-        self._borrowed: dict[str, str] = {}  # the user's value of each setting we changed
         self._in_use = False
         self._prepared = False
 
@@ -68,7 +62,7 @@ class KeysightPna(ScpiDriver):
             cause = f"there is no channel {self._channel}, only {', '.join(channels)}"
             raise self._error("SYST:CHAN:CAT?", cause)
         query = f"{self._sens}:CLAS:NAME?"
-        if (kind := self._ask_text(query, _QUOTED)).lower() != "standard":
+        if (kind := self._ask_text(query, QUOTED)).lower() != "standard":
             raise self._error(query, f"channel {self._channel} measures {kind}, not S-parameters")
         self._in_use = True
         return identity
@@ -91,15 +85,11 @@ class KeysightPna(ScpiDriver):
         }
 
     def release(self) -> None:
-        if not self._in_use:
-            return
-        self._prepared = False
-        # Sweeping resumes last, when all else is back.
-        mode = f"{self._sens}:SWE:MODE"
-        settings = sorted(self._borrowed, key=lambda setting: setting == mode)
-        steps: list[Step] = [partial(self._give_back, setting) for setting in settings]
-        self._try_all([self._delete_traces, *steps])
-        self._in_use = False
+        if self._in_use or self._borrowed:
+            self._prepared = False
+            # Sweeping resumes last, when all else is back.
+            self._try_all([self._delete_traces, *self._giving_back(last=f"{self._sens}:SWE:MODE")])
+            self._in_use = False
 
     def setup(self) -> VnaSetup:
         query = f"{self._sens}:SWE:TYPE?"
@@ -108,7 +98,7 @@ class KeysightPna(ScpiDriver):
         self._prepare()
         correction = self._correction()
         self._select(next(iter(self._traces)))
-        frequency = self._read(f"{self._calc}:X?", self._points())
+        frequency = self._ask_floats(f"{self._calc}:X?", self._points(), "<f8")
         power = self._ask_number(f"{self._power}?")
         if_bandwidth = self._ask_number(f"{self._sens}:BWID?")
         self._check("")
@@ -133,7 +123,8 @@ class KeysightPna(ScpiDriver):
         # Four named traces, because sources disagree on the order of the SNP reply.
         for name in self._traces:
             self._select(name)
-            traces.append(self._read(f"{self._calc}:DATA? SDATA", 2 * points).view(np.complex128))
+            pairs = self._ask_floats(f"{self._calc}:DATA? SDATA", 2 * points, "<f8")
+            traces.append(pairs.view(np.complex128))
         self._check("")
         s = np.stack(traces, axis=-1).reshape(points, 2, 2)
         return np.where(np.isnan(s), complex(np.nan, np.nan), s)
@@ -155,6 +146,7 @@ class KeysightPna(ScpiDriver):
     def _prepare(self) -> None:
         if self._prepared:
             return
+        self._in_use = True
         self._set("FORM", "REAL,64")  # REAL,32 rounds frequencies
         self._set("FORM:BORD", "SWAP")
         present = self._own_traces()  # left by a run that was killed
@@ -176,25 +168,9 @@ class KeysightPna(ScpiDriver):
             found.add(_CORRECTION.get(reply, "unknown"))
         return next(state for state in _WORST_FIRST if state in found)
 
-    def _borrow(self, setting: str) -> None:
-        self._in_use = True
-        if setting not in self._borrowed:
-            self._borrowed[setting] = self._ask_text(f"{setting}?", _SETTING)
-
-    def _set(self, setting: str, value: str) -> None:
-        self._borrow(setting)
-        self._send(f"{setting} {value}")
-
-    def _give_back(self, setting: str) -> None:
-        # Replies sign their whole numbers, as in "ASC,+0"; commands are documented without.
-        value = ",".join(part.removeprefix("+") for part in self._borrowed[setting].split(","))
-        self._send(f"{setting} {value}")
-        del self._borrowed[setting]
-
     def _own_traces(self) -> dict[str, str]:
-        fields = self._ask_list(f"{self._calc}:PAR:CAT:EXT?")
-        pairs = zip(fields[::2], fields[1::2], strict=False)  # an empty catalogue is one field
-        return {name: parameter for name, parameter in pairs if name in self._traces}
+        catalogue = self._ask_catalogue(f"{self._calc}:PAR:CAT:EXT?")
+        return {name: parameter for name, parameter in catalogue.items() if name in self._traces}
 
     def _delete_traces(self) -> None:
         commands = [f"{self._calc}:PAR:DEL '{name}'" for name in self._own_traces()]
@@ -205,23 +181,6 @@ class KeysightPna(ScpiDriver):
 
     def _points(self) -> int:
         return round(self._ask_number(f"{self._sens}:SWE:POIN?"))
-
-    def _read(self, query: str, count: int) -> NDArray[np.float64]:
-        payload = self._ask_block(query, TIMEOUT + 8 * count / _SLOWEST_BUS)
-        if len(payload) != 8 * count:
-            self.link.abandon()
-            cause = f"expected {8 * count} bytes of data, got {len(payload)}"
-            raise self._error(query, cause, LinkError)
-        return without_sentinels(np.frombuffer(payload, "<f8"))
-
-    def _ask_list(self, query: str) -> list[str]:
-        return [field.strip() for field in self._ask_text(query, _QUOTED).split(",")]
-
-    def _ask_text(self, query: str, form: str) -> str:
-        """Checked, since a garbled reply would be believed, or even sent back at the end."""
-        if not re.fullmatch(form, reply := self._ask(query)):
-            raise self._unexpected(query, reply, "a setting")
-        return reply.strip('"')
 
     def _confirm_off(self) -> None:
         if self._ask_bool("OUTP?"):

@@ -3,6 +3,9 @@
 No command that sets the motors is known, so a position is a target reflection at one frequency:
 its magnitude in thousandths and its angle in tenths of a degree. The form of MTune's position
 reply is not known either. It is only compared with earlier replies.
+
+Nor is it known whether commands can share a line, so a lost one leaves no error. Those whose loss
+no later command would show are sent twice.
 """
 
 import cmath
@@ -52,13 +55,13 @@ class MauryMTune(Driver):
         self.home: Position = (0, 0)
         self._identity = f"Maury MTune,tuner {serial},tuned at {tuning_frequency:.12g} Hz"
         self._set_up = (
-            "PORT:LOAD:CLEAR",
+            *["PORT:LOAD:CLEAR"] * 2,
             "PORT:LOAD:ENABLED TRUE",
             "PORT:LOAD:TUNER:ADD",
             f"PORT:LOAD:TUNER1:DRIVER {tuner_driver}",
             f"PORT:LOAD:TUNER1:RESOURCE {serial}",
             f"PORT:LOAD:TUNER1:CHAR:FILE {characterisation}",
-            "PORT:LOAD:FREQUENCY:CLEAR",
+            *["PORT:LOAD:FREQUENCY:CLEAR"] * 2,
             f"PORT:LOAD:FREQUENCY:ADD {tuning_frequency:.12g}",
             "PORT:LOAD:CONNECT",
         )
@@ -93,8 +96,7 @@ class MauryMTune(Driver):
         self._motors.clear()
         for command in (*self._set_up, "PORT:LOAD:INITIALIZE"):
             self._send(command)
-        self._at_rest("PORT:LOAD:INITIALIZE")
-        self._motors[self.home] = self._tune(self.home)
+        self._motors[self.home] = self._tune(self.home, self._at_rest("PORT:LOAD:INITIALIZE"))
 
     def candidates(self, count: int, frequency: Sequence[float]) -> list[Position]:
         check_request(count, frequency)
@@ -114,7 +116,7 @@ class MauryMTune(Driver):
         before, expected = self._at_rest(_POSITION), self._motors.get(position)
         if before == expected:
             return
-        found = self._tune(position)
+        found = self._tune(position, before)
         if expected is not None and found != expected:
             cause = f"the tuner stopped at {found!r}, but this state was at {expected!r}"
             raise self._error(_tune_command(position), cause)
@@ -134,10 +136,13 @@ class MauryMTune(Driver):
         if errors := self.errors():
             raise self._error(command, "; ".join(errors))
 
-    def _tune(self, position: Position) -> str:
+    def _tune(self, position: Position, before: str) -> str:
         command = _tune_command(position)
-        self._send(command)
-        return self._at_rest(command)
+        for _ in range(2):  # if nothing moves, the command may have been lost
+            self._send(command)
+            if (found := self._at_rest(command)) != before:
+                break
+        return found
 
     def _at_rest(self, command: str) -> str:
         """The motors' position, once MTune reports the work done and two readings agree."""

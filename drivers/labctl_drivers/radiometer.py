@@ -67,9 +67,9 @@ class Radiometer(Driver):
 class ScpiRadiometer(Radiometer, ScpiDriver):
     _overloaded = False  # since the driver last cleared it
 
-    def _check(self, command: str) -> None:
+    def _check(self, command: str, first: str | None = None) -> None:
         """An overload is a fact about the reading, not a refusal of the command."""
-        errors = self._refusals()
+        errors = self._refusals(first)
         refusals = [error for error in errors if not _OVERLOAD.search(error)]
         self._overloaded |= len(refusals) < len(errors)
         if refusals:

@@ -1,4 +1,8 @@
-"""Instruments with an identity and an error queue, after IEEE 488.2 and SCPI."""
+"""Instruments with an identity and an error queue, after IEEE 488.2 and SCPI.
+
+A write can be lost with no error, and an empty queue does not show that it arrived. So a setting
+and the query that checks it are one message: if that is lost, no reply comes.
+"""
 
 import re
 from contextlib import suppress
@@ -32,6 +36,7 @@ def without_sentinels(values: NDArray[np.float64]) -> NDArray[np.float64]:
 class ScpiDriver(Driver):
     _error_query: ClassVar[str] = "SYST:ERR?"
     _clear_errors: ClassVar[str] = "*CLS"
+    _separator: ClassVar[str] = ";:"  # before the error query; the colon returns to the root
 
     def recover(self) -> None:
         super().recover()
@@ -54,31 +59,34 @@ class ScpiDriver(Driver):
     def _send(self, *commands: str) -> None:
         """Stop at the first refusal, so that nothing is built on a setting that did not take."""
         for command in commands:
-            self.link.write(command)
-            self._check(command)
+            self._check(command, self._ask(f"{command}{self._separator}{self._queue_query()}"))
 
     def _switch_off(self, *commands: str, confirm: Step | None = None) -> None:
         """Send every command whatever becomes of the others, and only then wait for replies."""
-        # An old error must not make a shutdown that worked look as if it had failed.
         writes: list[Step] = [partial(self.link.write, c) for c in (self._clear_errors, *commands)]
 
-        def check() -> None:
-            if self._refusals():  # perhaps from work that was cut short: ours would come again
-                self._try_all([*writes, partial(self._check, "; ".join(commands))])
+        def repeat() -> None:
+            """Any of the writes may have been lost."""
+            self._errors()  # perhaps from work that was cut short: ours would come again
+            self._send(*commands)
 
-        self._try_all([*writes, check, confirm] if confirm else [*writes, check])
+        self._try_all([*writes, repeat, confirm] if confirm else [*writes, repeat])
 
-    def _check(self, command: str) -> None:
-        if errors := self._refusals():
+    def _check(self, command: str, first: str | None = None) -> None:
+        if errors := self._refusals(first):
             raise self._error(command, "; ".join(errors))
 
-    def _refusals(self) -> list[str]:
-        return [error for error in self._errors() if not error.startswith(_OF_THE_LINK)]
+    def _refusals(self, first: str | None = None) -> list[str]:
+        return [error for error in self._errors(first) if not error.startswith(_OF_THE_LINK)]
 
-    def _errors(self) -> list[str]:
-        errors = []
+    def _queue_query(self) -> str:
+        return self._error_query
+
+    def _errors(self, first: str | None = None) -> list[str]:
+        """Empty the queue. `first` is its first entry, if that has been read already."""
+        errors: list[str] = []
         for _ in range(_MOST_ERRORS):
-            reply = self.link.query(self._error_query)
+            reply = self.link.query(self._error_query) if errors or first is None else first
             entry = re.match(r'([-+]?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?)[,\t]\s*"?([^"\t]*)', reply)
             if entry is None:
                 raise self._unexpected(self._error_query, reply, "an error code and text")
@@ -100,7 +108,7 @@ class ScpiDriver(Driver):
             raise self._with_queue(error) from error
 
     def _with_queue(self, timeout: InstrumentTimeout) -> InstrumentError:
-        """A refused query gets no reply: the reason is in the error queue."""
+        """A refusal can end a line before its reply: the reason is in the error queue."""
         causes = [timeout.cause]
         with suppress(LinkError):
             causes += self._errors()
@@ -140,6 +148,5 @@ class ScpiDriver(Driver):
 
     def _run(self, command: str, timeout: float) -> None:
         """Start a sweep and wait for its end."""
-        self.link.write(command)
-        self._ask_number("*OPC?", timeout)
+        self._ask_number(f"{command};*OPC?", timeout)
         self._check(command)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Literal
 
 from labctl_drivers.driver import check_choice, check_range
+from labctl_drivers.keysight_11713 import switch_11713a
 from labctl_drivers.link import Link
 from labctl_drivers.roles import Position
 from labctl_drivers.scpi import COMMON, ScpiDriver
@@ -66,7 +67,7 @@ class SwitchedTuner(ScpiDriver):
         for channel in sorted(wrong, key=lambda channel: channel in wanted):
             close = channel in wanted
             if self._listen_only:
-                self.link.write(f"{'A' if close else 'B'}{channel % 10}")  # 110 is S0
+                switch_11713a(self.link, channel, close)
             else:
                 self._send(f"ROUT:{'CLOS' if close else 'OPEN'} (@{channel})")
         # Also when nothing was sent: an attempt that failed may have switched only just now.

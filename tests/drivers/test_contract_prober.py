@@ -114,3 +114,18 @@ def test_failure_at_any_command_is_mended_and_no_move_is_made_twice(rig, prober,
         moves(THERE)
         assert len(rig.sent) > len(usual)
         assert sum(map(is_move, rig.sent)) == 3 + (is_move(command) and not delivered)
+
+
+@pytest.mark.parametrize("case", REMOTE)
+def test_arrives_despite_a_lost_write(rig, prober):
+    def visit(place):
+        prober.recover()
+        prober.step(Site(*place))
+        prober.contact()
+
+    rig.sent.clear()
+    visit(THERE)
+    for nth in range(len(rig.sent)):
+        visit(START)
+        rig.despite_a_lost_write(nth, prober, visit, THERE)
+        assert where(rig) == (THERE, True)

@@ -6,7 +6,14 @@ import pytest
 from labctl_drivers import BeyondLimits, InstrumentError, Receiver
 from labctl_drivers.registry import drivers_for
 from labctl_sim.station import Station
-from twinned import Rig, any_failure, check_every_failure, spec
+from twinned import (
+    Rig,
+    any_failure,
+    check_every_failure,
+    check_safe_despite_a_lost_write,
+    make_safe,
+    spec,
+)
 
 pytestmark = pytest.mark.parametrize("model", drivers_for("receiver"))
 
@@ -94,6 +101,10 @@ def test_make_safe_needs_no_connection(rig, model):
     assert rig.outputs_on() == []
 
 
+def test_make_safe_despite_a_lost_write(rig, model):
+    check_safe_despite_a_lost_write(rig, "receiver", lambda r: r.link.write(SOURCE_ON[model]))
+
+
 def test_a_fresh_driver_measures_whatever_a_killed_one_left(rig, model):
     killed = tuned(rig, [1e9, 1.1e9])
     killed.measure(0.2, hot=True)
@@ -142,7 +153,7 @@ def test_over_a_raw_socket(rig):
 @any_failure
 def test_called_again_after_a_failure(model, address, fault):
     calls = [
-        lambda receiver: receiver.make_safe(),
+        make_safe,
         lambda receiver: receiver.configure([1e9], 4e6),  # where hot and cold look most alike
         lambda receiver: receiver.measure(0.1, hot=True),
         lambda receiver: receiver.release(),

@@ -4,7 +4,16 @@ import pytest
 
 from labctl_drivers import BeyondLimits, InstrumentError, Smu, SourceState
 from labctl_drivers.registry import drivers_for
-from twinned import GPIB, Rig, any_failure, check_every_failure, force, spec
+from twinned import (
+    GPIB,
+    Rig,
+    any_failure,
+    check_every_failure,
+    check_safe_despite_a_lost_write,
+    force,
+    make_safe,
+    spec,
+)
 
 pytestmark = pytest.mark.parametrize("model", drivers_for("smu"))
 
@@ -98,6 +107,10 @@ def test_make_safe_needs_no_connection_and_leaves_the_other_channel(rig):
     assert rig.fresh("output_smu").errors() == []
 
 
+def test_make_safe_despite_a_lost_write(rig):
+    check_safe_despite_a_lost_write(rig, "input_smu", lambda smu: force(smu, 0.4))
+
+
 def test_an_old_level_does_not_come_back(rig):
     gate = rig.connected("input_smu")
     force(gate, 0.4)
@@ -154,7 +167,7 @@ def test_called_again_after_a_failure(model, address, fault, forced):
         lambda smu: smu.state(),
         lambda smu: smu.measure(),
         lambda smu: smu.set_output(False),
-        lambda smu: smu.make_safe(),
+        make_safe,
     ]
     instruments = {"input_smu": spec(model, address)}
     check_every_failure(lambda: Rig(instruments), "input_smu", calls, fault)

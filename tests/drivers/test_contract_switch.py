@@ -60,6 +60,15 @@ def test_route_can_be_set_again_after_a_failure_at_any_command(rig, delivered):
         assert routed(rig) == ROUTES[-1]
 
 
+def test_route_is_set_despite_a_lost_write(rig):
+    switch = rig.driver("switch")
+    switch.route(*ROUTES[-1])
+    for nth in range(len(rig.sent)):
+        switch.route(*ROUTES[0])
+        rig.despite_a_lost_write(nth, switch, switch.route, *ROUTES[-1])
+        assert routed(rig) == ROUTES[-1]
+
+
 @pytest.mark.parametrize("model", ["A", "C"])
 def test_switch_and_tuner_share_one_11713(model):
     instruments = {

@@ -141,3 +141,17 @@ def test_move_can_be_made_again_after_a_failure_at_any_command(rig, tuner, deliv
             tuner.move(state)
         tuner.recover()
         assert visit(rig, tuner, state) == there
+
+
+# A custom tuner that never answers cannot tell, as the manual says.
+@pytest.mark.parametrize("case", [case for case in ON_A_BUS if case != "custom states"])
+def test_move_arrives_despite_a_lost_write(rig, tuner):
+    state = tuner.candidates(3, BAND)[2]
+    there = visit(rig, tuner, state)
+    tuner.move(tuner.home)
+    rig.sent.clear()
+    tuner.move(state)
+    for nth in range(len(rig.sent)):
+        tuner.move(tuner.home)
+        rig.despite_a_lost_write(nth, tuner, tuner.move, state)
+        assert rig.station.tuner_position() == there

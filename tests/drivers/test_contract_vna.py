@@ -6,7 +6,7 @@ import pytest
 from labctl_drivers import BeyondLimits, Vna
 from labctl_drivers.registry import drivers_for
 from support import reference
-from twinned import SUPPLIES, Rig, any_failure, check_every_failure, spec
+from twinned import SUPPLIES, Rig, any_failure, check_every_failure, make_safe, spec
 
 pytestmark = pytest.mark.parametrize("model", drivers_for("vna"))
 
@@ -142,7 +142,7 @@ def test_called_again_after_a_failure(model, address, fault):
         lambda vna: vna.setup(),
         lambda vna: vna.set_rf(True),
         lambda vna: vna.measure(2),
-        lambda vna: vna.make_safe(),
+        make_safe,
         lambda vna: vna.release(),
     ]
     instruments = {"vna": spec(model, address)}

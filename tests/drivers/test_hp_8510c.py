@@ -20,6 +20,10 @@ def block(values, dtype):
 AXIS = ("FORM3; OUTPFREL;", block([0.8e9, 1.234567891e9], ">f8"))
 
 
+def sent(command):
+    return (f"{command} OUTPERRO;", NO_ERROR[1])
+
+
 def trace(p, s=S):
     return (f"{p}; SING; FORM2; OUTPDATA;", block(s[:, int(p[1]) - 1, int(p[2]) - 1], ">c8"))
 
@@ -58,16 +62,16 @@ def test_an_unknown_correction_query_is_told_from_a_lost_reply(bus, vna):
 @pytest.mark.parametrize(("averages", "factor"), [(1, 1), (5, 8), (128, 128)])
 def test_measure_then_resume_sweeping(bus, vna, averages, factor):
     traces = map(trace, ("S11", "S12", "S21", "S22"))
-    with bus.expect(AXIS, f"AVERON {factor};", NO_ERROR, *traces, NO_ERROR):
+    with bus.expect(AXIS, sent(f"AVERON {factor};"), *traces, NO_ERROR):
         np.testing.assert_array_equal(vna.measure(averages), S)
     assert bus.timeouts[trace("S11")[0]] == pytest.approx(6 + 0.004 * factor, abs=2e-3)
-    with bus.expect("CONT;", NO_ERROR):
+    with bus.expect(sent("CONT;")):
         vna.release()
         vna.release()
 
 
 def test_a_trace_of_another_length_is_not_believed(bus, vna):
-    entries = [AXIS, "AVERON 1;", NO_ERROR, trace("S11", S[:1])]
+    entries = [AXIS, sent("AVERON 1;"), trace("S11", S[:1])]
     with bus.expect(*entries), pytest.raises(LinkError, match="16 bytes of data, got 8"):
         vna.measure()
 
@@ -78,8 +82,14 @@ def test_an_axis_in_another_format_is_not_believed(bus, vna):
 
 
 def test_an_error_stops_the_work(bus, vna):
-    entries = [AXIS, "AVERON 1;", ("OUTPERRO;", '45,"PHASE LOCK LOST"'), NO_ERROR]
+    entries = [AXIS, ("AVERON 1; OUTPERRO;", '45,"PHASE LOCK LOST"'), NO_ERROR]
     with bus.expect(*entries), pytest.raises(InstrumentError, match="error 45, PHASE LOCK LOST"):
+        vna.measure()
+
+
+def test_a_refusal_that_ends_the_line_is_a_timeout_with_its_cause(bus, vna):
+    entries = [AXIS, "AVERON 1; OUTPERRO;", CLEAR, ("OUTPERRO;", '2,"SYNTAX ERROR"'), NO_ERROR]
+    with bus.expect(*entries), pytest.raises(InstrumentTimeout, match="error 2, SYNTAX ERROR"):
         vna.measure()
 
 

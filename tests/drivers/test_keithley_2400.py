@@ -22,6 +22,7 @@ UP_TO_COMPLIANCE = [
     *accepted(":SENS:CURR:RANG:AUTO ON"),
 ]
 OFF = ["*CLS", ":SOUR:VOLT:LEV 0", ":SOUR:CURR:LEV 0", ":OUTP OFF"]
+AGAIN = accepted(*OFF[1:])
 
 
 @pytest.fixture
@@ -150,6 +151,23 @@ def test_timeout_reports_the_error_queue(bus, smu):
         smu.measure()
 
 
+def test_lost_setting_is_a_timeout(bus, smu):
+    with (
+        bus.expect(":SOUR:VOLT:LEV 1;:SYST:ERR?", CLEAR, NO_ERROR),
+        pytest.raises(InstrumentTimeout, match="LEV 1"),
+    ):
+        smu.set_level(1)
+
+
+def test_refusal_that_ends_the_line_is_a_timeout_with_its_cause(bus, smu):
+    queue = [("SYST:ERR?", '-113,"Undefined header"'), NO_ERROR]
+    with (
+        bus.expect(":OUTP ON;:SYST:ERR?", CLEAR, *queue),
+        pytest.raises(InstrumentTimeout, match="error -113, Undefined header"),
+    ):
+        smu.set_output(True)
+
+
 @pytest.mark.parametrize("reply", ["1.0", "1,2,3,4,5", "ready", ""])
 def test_malformed_reading(bus, smu, reply):
     with (
@@ -160,14 +178,14 @@ def test_malformed_reading(bus, smu, reply):
 
 
 def test_make_safe_needs_no_connect(bus):
-    with bus.expect(*OFF, NO_ERROR, (":OUTP?", "0")):
+    with bus.expect(*OFF, NO_ERROR, *AGAIN, (":OUTP?", "0")):
         Keithley2400(bus.link).make_safe()
 
 
 def test_make_safe_goes_on_after_a_failure(bus, smu):
     lost = (":SOUR:VOLT:LEV 0", OSError("bus error"))
     with (
-        bus.expect("*CLS", lost, CLEAR, *OFF[2:], NO_ERROR, (":OUTP?", "0")),
+        bus.expect("*CLS", lost, CLEAR, *OFF[2:], NO_ERROR, *AGAIN, (":OUTP?", "0")),
         pytest.raises(InstrumentError, match="bus error"),
     ):
         smu.make_safe()
@@ -175,7 +193,7 @@ def test_make_safe_goes_on_after_a_failure(bus, smu):
 
 def test_make_safe_says_if_the_output_stays_on(bus, smu):
     with (
-        bus.expect(*OFF, NO_ERROR, (":OUTP?", "1")),
+        bus.expect(*OFF, NO_ERROR, *AGAIN, (":OUTP?", "1")),
         pytest.raises(InstrumentError, match="still on"),
     ):
         smu.make_safe()
@@ -183,10 +201,10 @@ def test_make_safe_says_if_the_output_stays_on(bus, smu):
 
 def test_make_safe_is_not_failed_by_an_error_of_earlier_work(bus, smu):
     late = [("SYST:ERR?", '-230,"Data corrupt or stale"'), NO_ERROR]
-    with bus.expect(*OFF, *late, *OFF, NO_ERROR, (":OUTP?", "0")):
+    with bus.expect(*OFF, *late, *AGAIN, (":OUTP?", "0")):
         smu.make_safe()
     with (
-        bus.expect(*OFF, *late, *OFF, *late, (":OUTP?", "0")),
+        bus.expect(*OFF, *late, *refused(OFF[1], late[0][1]), (":OUTP?", "0")),
         pytest.raises(InstrumentError, match="-230"),
     ):
         smu.make_safe()

@@ -41,6 +41,7 @@ def test_two_channels_share_a_link():
             "smua.measure.autorangei = smua.AUTORANGE_ON",
             "smua.measure.nplc = 1",
             check=EMPTY,
+            separator="; ",
         ),
         ("print(smub.source.output)", ZERO),
         *accepted(
@@ -55,6 +56,7 @@ def test_two_channels_share_a_link():
             "smub.source.leveli = 0.01",
             "smub.source.output = 0",
             check=EMPTY,
+            separator="; ",
         ),
     ):
         assert "2602B" in a.connect() == b.connect()
@@ -119,8 +121,10 @@ def test_all_queued_errors_are_raised():
     bus = Bus()
     with (
         bus.expect(
-            "smua.source.output = 1",
-            (NEXT, "1.10100e+03\tParameter too big\t2.00000e+01\t1.00000e+00"),
+            (
+                f"smua.source.output = 1; {NEXT}",
+                "1.10100e+03\tParameter too big\t2.00000e+01\t1.00000e+00",
+            ),
             (NEXT, "-2.86000e+02\tTSP Runtime error"),
             EMPTY,
         ),

@@ -31,14 +31,15 @@ def test_open_is_the_vna_path():
 def test_listen_only_model_is_never_read():
     bus = Bus()
     switch = Keysight11713(bus.link, model="A")
-    with bus.expect("B9", "A0", "A9", "B0"):
+    with bus.expect("B9", "B9", "A0", "A0", "A9", "A9", "B0", "B0"):
         assert "not checked" in switch.connect()
         switch.route("vna", "receiver")
         switch.route("noise_source", "vna")
 
 
 @pytest.mark.parametrize(
-    ("inverted", "sent"), [("invert_input", ["A1", "B5"]), ("invert_output", ["B1", "A5"])]
+    ("inverted", "sent"),
+    [("invert_input", ["A1", "A1", "B5", "B5"]), ("invert_output", ["B1", "B1", "A5", "A5"])],
 )
 def test_each_switch_can_be_inverted(inverted, sent):
     bus = Bus()

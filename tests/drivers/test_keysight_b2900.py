@@ -4,7 +4,7 @@ import pytest
 
 from labctl_drivers import BeyondLimits, InstrumentError, SourceState, WrongInstrument
 from labctl_drivers.keysight_b2900 import KeysightB2900
-from transcript import NO_ERROR, Bus, accepted, refused
+from transcript import NO_ERROR, Bus, accepted, refused, switched_off
 
 READINGS = accepted(':SENS2:FUNC "VOLT","CURR"', ":SENS2:CURR:NPLC 2", ":FORM:ELEM:SENS VOLT,CURR")
 
@@ -53,8 +53,8 @@ def test_a_refusal_stops_the_set_up(bus, smu):
 
 
 def test_make_safe_touches_only_its_channel(bus, smu):
-    writes = ["*CLS", ":SOUR2:VOLT 0", ":SOUR2:CURR 0", ":OUTP2 OFF"]
-    with bus.expect(*writes, NO_ERROR, (":OUTP2?", "0")):
+    writes = switched_off(":SOUR2:VOLT 0", ":SOUR2:CURR 0", ":OUTP2 OFF")
+    with bus.expect(*writes, (":OUTP2?", "0")):
         smu.make_safe()
 
 

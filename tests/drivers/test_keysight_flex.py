@@ -15,7 +15,7 @@ AT_ONE_VOLT = ("*LRN? 3", "DV3,20,+1.00000E+00,+20.0000E-03,0,19\r")
 
 
 def sent(*commands):
-    return accepted(*commands, check=NO_ERROR)
+    return accepted(*commands, check=NO_ERROR, separator=";")
 
 
 def connected(bus, channel=3):
@@ -98,7 +98,7 @@ def test_make_safe_acts_first_and_then_judges_by_the_state(bus):
     smu = KeysightFlex(bus.link, channel=3)
     with bus.expect("DZ 3", "CL 3", B1500, already, NO_ERROR, OPEN):
         smu.make_safe()
-    entries = ["DZ 3", "CL 3", NO_ERROR, AT_ONE_VOLT]
+    entries = ["DZ 3", "CL 3", NO_ERROR, AT_ONE_VOLT, *sent("DZ 3", "CL 3"), AT_ONE_VOLT]
     with bus.expect(*entries), pytest.raises(InstrumentError, match="still on"):
         smu.make_safe()
 
@@ -109,6 +109,9 @@ def test_an_e5270b_gives_its_errors_as_codes(bus):
         smu.connect()
     with bus.expect(("ERR?", "100,0,0,0"), ("EMG? 100", "Undefined GPIB command.")):
         assert smu.errors() == ["error 100, Undefined GPIB command."]
+    refusal = [("DV 3,0,0.5,0.02;ERR?", "120,0,0,0"), ("EMG? 120", "Incorrect parameter value.")]
+    with bus.expect(*[AT_ONE_VOLT] * 2, *refusal), pytest.raises(InstrumentError, match="120"):
+        smu.set_level(0.5)
 
 
 def test_limits_are_the_module_s(bus, smu):

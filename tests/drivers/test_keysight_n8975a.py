@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from labctl_drivers import BeyondLimits, InstrumentError, InstrumentTimeout, KeysightN8975A
-from transcript import CLEAR, NO_ERROR, Bus, accepted, refused
+from transcript import CLEAR, NO_ERROR, Bus, accepted, refused, switched_off
 
 PREPARE = accepted("INIT:CONT 0", "ABOR", "BAND 4000000", "AVER 1")
-SWEEP = ["INIT:IMM", ("*OPC?", "1"), NO_ERROR]
+SWEEP = [("INIT:IMM;*OPC?", "1"), NO_ERROR]
 AUTO = accepted("MAN:RF:MODE AUTO", "MAN:MWAV:MODE AUTO", "MAN:IF:MODE AUTO")
 RANGE = [*AUTO, *accepted("AVER:COUN 1"), *SWEEP]
 HOLD = [*RANGE, *accepted("MAN:RF:MODE HOLD", "MAN:MWAV:MODE HOLD", "MAN:IF:MODE HOLD")]
@@ -74,7 +74,7 @@ def test_more_than_999_averages_take_several_sweeps(bus, receiver):
         reading = receiver.measure(64)
     assert reading.cold.tolist() == [5, 7]
     assert reading.scatter == pytest.approx((4e6 * 64) ** -0.5)
-    assert bus.timeouts["*OPC?"] > 2 * 2 * 500 * 0.064
+    assert bus.timeouts["INIT:IMM;*OPC?"] > 2 * 2 * 500 * 0.064
 
 
 def test_one_frequency_without_held_ranging(bus):
@@ -146,5 +146,5 @@ def test_unknown_fetch_times_out_with_its_cause(bus, receiver):
 
 
 def test_make_safe_needs_no_connect(bus):
-    with bus.expect("*CLS", "INIT:CONT 0", "ABOR", "MAN:NOIS OFF", NO_ERROR):
+    with bus.expect(*switched_off("INIT:CONT 0", "ABOR", "MAN:NOIS OFF")):
         KeysightN8975A(bus.link).make_safe()

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from labctl_drivers import BeyondLimits, InstrumentError, InstrumentTimeout, KeysightPna
-from transcript import CLEAR, NO_ERROR, Bus, accepted, refused
+from transcript import CLEAR, NO_ERROR, Bus, accepted, refused, switched_off
 
 IDENTIFY = [("*IDN?", "Keysight Technologies,N5245B,MY12345678,A.13.95.09"), "*CLS"]
 CONNECT = [*IDENTIFY, ("SYST:CHAN:CAT?", '"1,2"'), ("SENS2:CLAS:NAME?", '"Standard"')]
@@ -35,7 +35,7 @@ PREPARE = [
 ]
 TRIGGER = [("SENS2:SWE:MODE?", "CONT"), *borrow("TRIG:SOUR", "EXT", "IMM")]
 START = [*TRIGGER, *borrow("SENS2:AVER", "1", "OFF"), ("SENS2:SWE:TIME?", "+2.0E+00")]
-SINGLE = [*START, "SENS2:SWE:MODE SING", ("*OPC?", "+1"), NO_ERROR]
+SINGLE = [*START, ("SENS2:SWE:MODE SING;*OPC?", "+1"), NO_ERROR]
 
 
 def traces(s):
@@ -111,8 +111,7 @@ def test_averaged_sweep_and_everything_given_back(bus, vna):
         *borrow("SENS2:SWE:GRO:COUN", "+3", "16"),
         *accepted("SENS2:AVER:CLE"),
         ("SENS2:SWE:TIME?", "+2.0E+00"),
-        "SENS2:SWE:MODE GRO",
-        ("*OPC?", "+1"),
+        ("SENS2:SWE:MODE GRO;*OPC?", "+1"),
         NO_ERROR,
         *traces(S),
         *DELETE,
@@ -126,7 +125,7 @@ def test_averaged_sweep_and_everything_given_back(bus, vna):
         np.testing.assert_array_equal(vna.measure(16), S)
         vna.release()
         vna.release()
-    assert bus.timeouts["*OPC?"] > 16 * 2 * 2.0  # forward and reverse
+    assert bus.timeouts["SENS2:SWE:MODE GRO;*OPC?"] > 16 * 2 * 2.0  # forward and reverse
 
 
 def test_sentinel_spoils_only_its_own_value(bus, vna):
@@ -166,14 +165,14 @@ def test_release_goes_on_after_a_failure(bus, vna):
 
 def test_sweep_that_never_ends(bus, vna):
     with (
-        bus.expect(*PREPARE, *START, "SENS2:SWE:MODE SING", "*OPC?", CLEAR, NO_ERROR),
+        bus.expect(*PREPARE, *START, "SENS2:SWE:MODE SING;*OPC?", CLEAR, NO_ERROR),
         pytest.raises(InstrumentTimeout, match=r"\*OPC\?"),
     ):
         vna.measure()
 
 
 def test_trace_of_the_wrong_length(bus, vna):
-    short = [*traces(S)[:3], ("CALC2:DATA? SDATA", block([1, 2]))]
+    short = [*traces(S)[:2], ("CALC2:DATA? SDATA", block([1, 2]))]
     with bus.expect(*PREPARE, *SINGLE, *short), pytest.raises(InstrumentError, match="got 16"):
         vna.measure()
 
@@ -203,5 +202,5 @@ def test_unsuitable_channel_can_still_be_made_safe(bus, entries, cause):
     vna = KeysightPna(bus.link, channel=2)
     with bus.expect(*IDENTIFY, *entries), pytest.raises(InstrumentError, match=cause):
         vna.connect()
-    with bus.expect("*CLS", "OUTP OFF", NO_ERROR, ("OUTP?", "0")):
+    with bus.expect(*switched_off("OUTP OFF"), ("OUTP?", "0")):
         vna.make_safe()

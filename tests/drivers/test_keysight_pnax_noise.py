@@ -3,7 +3,7 @@ import pytest
 
 from labctl_drivers import InstrumentError
 from labctl_drivers.keysight_pnax_noise import KeysightPnaxNoise
-from transcript import NO_ERROR, Bus, accepted
+from transcript import NO_ERROR, Bus, accepted, switched_off
 from twinned import Rig, spec
 
 IDENTIFY = [("*IDN?", "Keysight Technologies,N5245B,MY12345678,A.13.95.09"), "*CLS"]
@@ -31,7 +31,7 @@ def start(axis="1e9,2e9"):
 def sweep(drive, power, over="0,0,0,0", after=None):
     return [
         *accepted(f"CONT:NOIS:SOUR {drive}"),
-        *["SENS3:SWE:MODE SING", ("*OPC?", "+1"), NO_ERROR],
+        *[("SENS3:SWE:MODE SING;*OPC?", "+1"), NO_ERROR],
         *read("SYSRNPI", "DATA? SDATA", power),
         *read("OvrRng", "DATA? SDATA", over),
         ("CONT:NOIS:SOUR?", after or str(drive)),
@@ -68,7 +68,7 @@ def test_hot_then_cold_in_the_nearest_bandwidth_then_the_channel_goes(bus, recei
     np.testing.assert_equal([power.hot, power.cold], [[8000, 9000], [np.nan, 900]])
     assert power.flags == ("invalid_power", "receiver_compressed")
     assert power.scatter == pytest.approx((0.8e6 * 0.1) ** -0.5)
-    assert bus.timeouts["*OPC?"] > 3 * 7
+    assert bus.timeouts["SENS3:SWE:MODE SING;*OPC?"] > 3 * 7
     with bus.expect(*OURS, *accepted("SYST:CHAN:DEL 3")):
         receiver.release()
 
@@ -96,7 +96,7 @@ def test_the_owner_s_channel_is_never_taken(bus):
 
 
 def test_a_drive_that_stays_on_is_reported(bus, receiver):
-    entries = ["*CLS", "CONT:NOIS:SOUR 0", "OUTP OFF", NO_ERROR, ("CONT:NOIS:SOUR?", "1")]
+    entries = [*switched_off("CONT:NOIS:SOUR 0", "OUTP OFF"), ("CONT:NOIS:SOUR?", "1")]
     with bus.expect(*entries), pytest.raises(InstrumentError, match="noise source is still on"):
         receiver.make_safe()
 

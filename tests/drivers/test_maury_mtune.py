@@ -1,7 +1,7 @@
 import pytest
 
 from labctl_drivers import BeyondLimits, InstrumentError, LinkError, MauryMTune, WrongInstrument
-from transcript import Bus, accepted
+from transcript import Bus
 
 COUNT = "SYSTEM:ERROR:COUNT?"
 SESSION = ("SYSTEM:TERMINAL OFF", "SYSTEM:ERROR:CLEAR")
@@ -11,7 +11,7 @@ TUNE = "PORT:LOAD:TUNE 0.6 -90"
 
 
 def sent(*commands):
-    return accepted(*commands, check=(COUNT, "0"))
+    return [entry for command in commands for entry in (command, (COUNT, "0"))]
 
 
 def seen(*positions):
@@ -22,6 +22,11 @@ def rests(at):
     return seen(at, at)
 
 
+def stays(command):
+    """A command after which nothing has moved is sent once more."""
+    return [*sent(command), *rests(HOME)] * 2
+
+
 def initialized(**options):
     bus = Bus("TCPIP0::127.0.0.1::5025::SOCKET")
     tuner = MauryMTune(bus.link, **OPTIONS, **options)
@@ -29,20 +34,19 @@ def initialized(**options):
         *SESSION,
         (COUNT, "0"),
         *sent(
-            "PORT:LOAD:CLEAR",
+            *["PORT:LOAD:CLEAR"] * 2,
             "PORT:LOAD:ENABLED TRUE",
             "PORT:LOAD:TUNER:ADD",
             "PORT:LOAD:TUNER1:DRIVER MauryMicrowave_Legacy, FTD2XX",
             "PORT:LOAD:TUNER1:RESOURCE 3002",
             r"PORT:LOAD:TUNER1:CHAR:FILE C:\cal\3002.tunx",
-            "PORT:LOAD:FREQUENCY:CLEAR",
+            *["PORT:LOAD:FREQUENCY:CLEAR"] * 2,
             "PORT:LOAD:FREQUENCY:ADD 2000000000",
             "PORT:LOAD:CONNECT",
             "PORT:LOAD:INITIALIZE",
         ),
         *rests(HOME),
-        *sent("PORT:LOAD:TUNE 0 0"),
-        *rests(HOME),
+        *stays("PORT:LOAD:TUNE 0 0"),
     ):
         assert "3002" in tuner.connect()
         tuner.initialize()
@@ -80,10 +84,10 @@ def test_state_that_does_not_repeat():
 
 def test_near_targets_may_share_a_position_but_far_ones_may_not():
     bus, tuner = initialized()
-    with bus.expect(*rests(HOME), *sent("PORT:LOAD:TUNE 0.02 0"), *rests(HOME)):
+    with bus.expect(*rests(HOME), *stays("PORT:LOAD:TUNE 0.02 0")):
         tuner.move((20, 0))
     with (
-        bus.expect(*rests(HOME), *sent(TUNE), *rests(HOME)),
+        bus.expect(*rests(HOME), *stays(TUNE)),
         pytest.raises(InstrumentError, match="did not move"),
     ):
         tuner.move((600, 2700))

@@ -4,7 +4,7 @@ import pytest
 from labctl_drivers import InstrumentError
 from labctl_drivers.errors import LinkError
 from labctl_drivers.rs_vna import RsVna
-from transcript import NO_ERROR, Bus, accepted
+from transcript import NO_ERROR, Bus, accepted, switched_off
 
 IDENTIFY = [("*IDN?", "Rohde&Schwarz,ZVA40-4Port,1145111042100123,4.11"), "*CLS"]
 PARAMETERS = ("S11", "S12", "S21", "S22")
@@ -77,14 +77,14 @@ def test_measure_then_give_everything_back(bus, vna):
         *borrow("SENS2:AVER:STAT", "0", "ON"),
         *borrow("SENS2:AVER:COUN", "10", "8"),
         *accepted("SENS2:AVER:CLE"),
-        *[("SENS2:SWE:TIME?", "2"), "INIT2:IMM", ("*OPC?", "1"), NO_ERROR],
+        *[("SENS2:SWE:TIME?", "2"), ("INIT2:IMM;*OPC?", "1"), NO_ERROR],
         ("SENS2:SWE:POIN?", "2"),
     ]
     for p in PARAMETERS:
         entries += [*select(p), ("CALC2:DATA? SDAT", block(S[:, int(p[1]) - 1, int(p[2]) - 1]))]
     with bus.expect(*entries, NO_ERROR):
         np.testing.assert_array_equal(vna.measure(8), S)
-    assert bus.timeouts["*OPC?"] > 8 * 2 * 2
+    assert bus.timeouts["INIT2:IMM;*OPC?"] > 8 * 2 * 2
 
     ours = ",".join(f"labctl2_{p},{p}" for p in PARAMETERS)
     with bus.expect(
@@ -113,6 +113,6 @@ def test_a_garbled_setting_is_not_kept_to_be_sent_back(bus, vna):
 
 
 def test_rf_that_stays_on_is_reported(bus, vna):
-    entries = ["*CLS", "OUTP OFF", NO_ERROR, ("OUTP?", "1")]
+    entries = [*switched_off("OUTP OFF"), ("OUTP?", "1")]
     with bus.expect(*entries), pytest.raises(InstrumentError, match="still on"):
         vna.make_safe()

@@ -4,7 +4,7 @@ import pytest
 from labctl_drivers import InstrumentError
 from labctl_drivers.errors import LinkError
 from labctl_drivers.spectrum_analyzer import SpectrumAnalyzer
-from transcript import NO_ERROR, Bus, accepted, refused
+from transcript import NO_ERROR, Bus, accepted, refused, switched_off
 from twinned import Rig, spec
 
 KT0B = 1.380649e-23 * 290 * 8e6
@@ -14,7 +14,7 @@ TIME = [*accepted(":SENS:SWE:TIME 0.1"), (":SENS:SWE:TIME?", "+1.25000000E-001")
 def sweep(state, dbm, errors=()):
     return [
         *accepted(f":SOUR:NOIS:STAT {state}", ":SENS:FREQ:CENT 2000000000"),
-        *[":INIT:IMM", ("*OPC?", "1"), *(("SYST:ERR?", error) for error in errors), NO_ERROR],
+        *[(":INIT:IMM;*OPC?", "1"), *(("SYST:ERR?", error) for error in errors), NO_ERROR],
         (":TRAC:DATA? TRACE1", ",".join(map(str, dbm))),
     ]
 
@@ -83,6 +83,6 @@ def test_a_model_without_the_drive_is_found_out(bus, analyser):
 
 
 def test_a_source_that_stays_on_is_reported(bus, analyser):
-    entries = ["*CLS", ":SOUR:NOIS:STAT OFF", NO_ERROR, (":SOUR:NOIS:STAT?", "1")]
+    entries = [*switched_off(":SOUR:NOIS:STAT OFF"), (":SOUR:NOIS:STAT?", "1")]
     with bus.expect(*entries), pytest.raises(InstrumentError, match="still on"):
         analyser.make_safe()

@@ -35,7 +35,7 @@ def test_state_that_is_already_set_is_still_given_time_to_settle():
 def test_listen_only_model_is_sent_the_whole_state_and_never_read():
     bus = Bus()
     tuner = SwitchedTuner(bus.link, states=STATES, model="A")
-    with bus.expect("B1", "B2", "B0", "B2", "A1", "A0"):
+    with bus.expect(*(code for code in ("B1", "B2", "B0", "B2", "A1", "A0") for _ in range(2))):
         assert "not checked" in tuner.connect()
         tuner.initialize()
         tuner.move((3,))

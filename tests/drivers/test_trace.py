@@ -15,7 +15,7 @@ from labctl_drivers import (
 )
 from labctl_drivers.trace import Recorder, Replay, TraceMismatch
 from labctl_sim import InstrumentSpec, Setup, SimulatedBench
-from transcript import CLEAR, NO_ERROR, Bus
+from transcript import CLEAR, Bus, accepted
 
 GPIB, SOCKET = "GPIB0::7::INSTR", "TCPIP0::127.0.0.1::23::SOCKET"
 
@@ -97,11 +97,11 @@ def test_failures_replay(path):
 
 
 def test_mismatch_is_named_and_never_retried_away(path):
-    record(path, [":OUTP ON", NO_ERROR], lambda link: Keithley2400(link).set_output(True))
+    record(path, accepted(":OUTP ON"), lambda link: Keithley2400(link).set_output(True))
     replay, link = played(path)
     smu = Keithley2400(link)
     for call in (lambda: smu.set_output(False), smu.recover, smu.make_safe):
-        with pytest.raises(InstrumentError, match=r"line 3: .*`:OUTP ON`.*`:OUTP OFF`") as caught:
+        with pytest.raises(InstrumentError, match=r"line 3: .*`:OUTP ON;.*`:OUTP OFF;") as caught:
             call()
         assert type(caught.value) is TraceMismatch
     assert not replay.finished()
