@@ -5,26 +5,40 @@ from dataclasses import replace
 import numpy as np
 
 from labctl.errors import AnalysisError
-from labctl.noise.fit import NoiseFit, PowerModel, fit_powers, flag_dropped
+from labctl.noise.fit import MODEL_ERROR, NoiseFit, PowerModel, fit_powers, flag_dropped
 from labctl.noise.hot_step import step_flags
 from labctl.noise.receiver import Receiver, forward_gain
+from labctl.noise.sensitivity import mismatch_slope, sensitivity
 from labctl.noise.waves import delivered_temperature
-from labctl.records import NoiseReadings
+from labctl.records import NoiseReadings, Stated
 from labctl.twoport.gain import output_reflection
 from labctl.twoport.grid import covered, nearest, on_grid
 from labctl.twoport.network import TwoPort
 
+# Of the device's input reflection, from trace noise and the VNA's calibration. It matters at states
+# near oscillation, whose readings must not be taken for outliers on its account.
+_REFLECTION_ERROR = 0.002
 
-def fit_cold_source(readings: NoiseReadings, network: TwoPort, receiver: Receiver) -> NoiseFit:
+
+def fit_cold_source(
+    readings: NoiseReadings, network: TwoPort, receiver: Receiver, stated: Stated | None = None
+) -> NoiseFit:
     """Fit one bias point. `network` is the device in its fixture, as the VNA measured it.
 
-    Hot readings are not fitted. Where there are any, they check the receiver.
+    Hot readings are not fitted. Where there are any, they check the receiver. Of what is
+    `stated`, the tuner's repeatability enters the weights.
     """
-    frequency = readings.frequency
+    frequency, s = readings.frequency, network.s_at(readings.frequency)
     model = power_model(readings, network, receiver)
     fit = fit_powers(frequency, model, readings.cold, readings.scatter)
+    if stated and stated.tuner_repeatability:
+        # Γs is off by two visits: the one that characterised the state, and this one.
+        moved = np.sqrt(2) * stated.tuner_repeatability * (readings.state > 0)[:, None]
+        steepness = np.abs(sensitivity(frequency, model, s, receiver, fit.ca).gamma_source)
+        scatter = np.hypot(readings.scatter[:, None], moved * steepness)
+        fit = fit_powers(frequency, model, readings.cold, scatter)
     fit = flag_dropped(fit, offered=len(np.unique(readings.state)))
-    checked = step_flags(readings, network.s_at(frequency), model, receiver)
+    checked = step_flags(readings, s, model, receiver)
 
     flags = []
     in_band = covered(network.frequency, frequency)
@@ -60,4 +74,5 @@ def power_model(readings: NoiseReadings, network: TwoPort, receiver: Receiver) -
     gain = scale * forward_gain(s, gamma)
     from_source = gain * (1 - np.abs(gamma) ** 2) * receiver.room_temperature
     from_receiver = scale * delivered_temperature(receiver.ca[at], gamma_out)
-    return PowerModel(gamma, from_source + from_receiver, gain)
+    mismatch = _REFLECTION_ERROR * np.abs(mismatch_slope(gamma, s, receiver.gamma_rx[at]))
+    return PowerModel(gamma, from_source + from_receiver, gain, np.hypot(MODEL_ERROR, mismatch))

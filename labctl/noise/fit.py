@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from labctl.errors import InputError
 from labctl.noise.cone import solve_in_cone
+from labctl.noise.outliers import find_outliers
 from labctl.noise.waves import basis, coefficients_to_ca
 from labctl.twoport.correlation import T0
 from labctl.twoport.grid import SAME_FREQUENCY
@@ -27,19 +28,22 @@ MODEL_ERROR = 0.005
 # A table states no scatter. This, 0.05 dB, is that of a fair noise figure meter.
 TABLE_SCATTER = 0.0116
 
-_LEAST_SCATTER = 1e-9  # keeps the weights finite for data that claims to be exact
+LEAST_SCATTER = 1e-9  # keeps the weights finite for data that claims to be exact
 _PASSES = 4  # each shrinks the error of the weights by about the scatter
 
 
 @dataclass(frozen=True, eq=False)
 class NoiseFit:
-    """Each field has one entry per frequency."""
+    """Each field has one entry per frequency, unless it says otherwise."""
 
     frequency: Real
     ca: Complex  # chain correlation matrix; NaN where undetermined
     flags: Flags
     states_used: NDArray[np.int64]  # a repeated state counts once
     residual_db: Real  # rms of reading over model
+    outliers: Mask  # (reading, frequency): left out for disagreeing with the rest
+    residual: Real  # (reading, frequency): reading/model − 1; NaN where not fitted
+    response: Real  # (frequency, 4, reading): of the noise coefficients, per δP/P, with no bound
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +53,7 @@ class PowerModel:
     gamma_source: Complex
     offset: Real  # what would be read if the two-port were noiseless
     gain: Real
+    error: Real | float = MODEL_ERROR  # relative; a reading that is off by this is no outlier
 
 
 def name_flags(masks: Mapping[str, Mask]) -> Flags:
@@ -76,14 +81,29 @@ def spread(rows: Real) -> Real:
 
 
 @np.errstate(all="ignore")
-def fit_powers(frequency: Real, model: PowerModel, power: Real, scatter: Real) -> NoiseFit:
-    """Fit `power` (reading, frequency), of relative standard deviation `scatter` (reading,).
+def fit_powers(
+    frequency: Real, model: PowerModel, power: Real, scatter: Real | None, screen: bool = True
+) -> NoiseFit:
+    """Fit `power` (reading, frequency), of relative standard deviation `scatter`.
 
-    A reading is left out where it is not positive, or where it or its model is NaN.
+    That is (reading,) or (reading, frequency), or None if it is unknown and the same for all.
+    A reading is left out where it is not positive, where it or its model is NaN, and, with
+    `screen`, where it is an outlier.
     """
+    stated = np.zeros((1, 1)) if scatter is None else scatter.reshape(len(power), -1)
     usable = (np.abs(model.gamma_source) < 1) & (power > 0) & (model.gain > 0)
-    usable &= np.isfinite(power + model.offset + model.gain + scatter[:, None])
+    usable &= np.isfinite(power + model.offset + model.gain + stated)
     rows = np.where(usable[..., None], basis(model.gamma_source), 0.0).swapaxes(0, 1)
+
+    outliers = np.zeros_like(usable)
+    if screen:
+        weight = 1 / (power * np.hypot(stated, model.error))
+        gain, target = (
+            np.where(usable, v * weight, 0).T for v in (model.gain, power - model.offset)
+        )
+        outliers = find_outliers(rows * gain[..., None], target, usable.T, scatter is not None).T
+        usable &= ~outliers
+        rows[outliers.T] = 0
     quality = spread(rows)
     solvable = quality >= DEGENERATE
 
@@ -92,12 +112,18 @@ def fit_powers(frequency: Real, model: PowerModel, power: Real, scatter: Real) -
 
     x = np.full((len(frequency), 4), np.nan)
     residual_db = np.full(len(frequency), np.nan)
+    residual = np.full(usable.shape, np.nan)
+    response = np.zeros((len(frequency), 4, len(power)))
     bound, poor = np.zeros((2, len(frequency)), dtype=bool)
     if solvable.any():
         # A reading that is left out becomes the equation 1 = 1, which moves nothing.
         design = rows[solvable] * kept(model.gain, 0)[..., None]
-        read, sigma = kept(power, 1), kept(np.maximum(scatter, _LEAST_SCATTER)[:, None], 1)
+        least = TABLE_SCATTER if scatter is None else LEAST_SCATTER
+        read, sigma = kept(power, 1), kept(np.maximum(stated, least), 1)
         x[solvable], bound[solvable], fitted = _reweight(design, kept(model.offset, 1), read, sigma)
+        q, r = np.linalg.qr(design / (sigma * fitted)[..., None])
+        response[solvable] = np.linalg.inv(r) @ q.mT * (usable.T[solvable] / sigma)[:, None]
+        residual[:, solvable] = np.where(usable[:, solvable], (read / fitted - 1).T, np.nan)
 
         count = usable.sum(axis=0)[solvable]
         residual_db[solvable] = np.sqrt(np.sum(db(read / fitted) ** 2, axis=-1) / count)
@@ -109,9 +135,13 @@ def fit_powers(frequency: Real, model: PowerModel, power: Real, scatter: Real) -
         "states_ill_conditioned": solvable & (quality < ILL_CONDITIONED),
         "noise_bound": bound,
         "noise_fit_poor": poor,
+        "outliers": outliers.any(axis=0),
     }
     states = count_states(model.gamma_source, usable)
-    return NoiseFit(frequency, coefficients_to_ca(x), name_flags(flags), states, residual_db)
+    ca = coefficients_to_ca(x)
+    return NoiseFit(
+        frequency, ca, name_flags(flags), states, residual_db, outliers, residual, response
+    )
 
 
 def _reweight(design: Real, offset: Real, read: Real, scatter: Real) -> tuple[Real, Mask, Real]:
@@ -136,18 +166,24 @@ def fit_noise_figures(frequency: Real, gamma_source: Complex, noise_factor: Real
     if not np.isfinite(frequency).all():
         raise InputError("a source-pull table needs a frequency in every row")
 
+    distinct, rows = table_rows(frequency)
+    gamma = np.where(rows < 0, np.nan, gamma_source[rows])
+    factor = np.where(rows < 0, np.nan, noise_factor[rows])
+    model = PowerModel(gamma, np.ones(gamma.shape), 1 / (T0 * (1 - np.abs(gamma) ** 2)))
+    fit = fit_powers(distinct, model, factor, scatter=None)
+    return flag_dropped(fit, offered=count_states(gamma, np.isfinite(gamma)))
+
+
+def table_rows(frequency: Real) -> tuple[Real, NDArray[np.intp]]:
+    """A table's frequencies, and the row of each (reading, frequency) of its fit; −1 for none."""
     order = np.argsort(frequency, kind="stable")
     ascending = frequency[order]
     starts = np.r_[True, np.diff(ascending) > SAME_FREQUENCY * ascending[1:]]
     column = np.cumsum(starts) - 1
-    row = np.arange(len(order)) - np.flatnonzero(starts)[column]
-
-    gamma = np.full((row.max() + 1, column[-1] + 1), np.nan, dtype=complex)
-    factor = np.full(gamma.shape, np.nan)
-    gamma[row, column], factor[row, column] = gamma_source[order], noise_factor[order]
-    model = PowerModel(gamma, np.ones(gamma.shape), 1 / (T0 * (1 - np.abs(gamma) ** 2)))
-    fit = fit_powers(ascending[starts], model, factor, np.full(len(gamma), TABLE_SCATTER))
-    return flag_dropped(fit, offered=count_states(gamma, np.isfinite(gamma)))
+    reading = np.arange(len(order)) - np.flatnonzero(starts)[column]
+    rows = np.full((reading.max() + 1, column[-1] + 1), -1)
+    rows[reading, column] = order
+    return ascending[starts], rows
 
 
 def flag_dropped(fit: NoiseFit, offered: NDArray[np.int64] | int) -> NoiseFit:

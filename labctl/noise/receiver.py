@@ -1,20 +1,22 @@
 """The calibration of tuner and receiver from hot and cold readings on a thru."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from labctl.errors import AnalysisError
-from labctl.noise.fit import MODEL_ERROR, Flags, PowerModel, fit_powers
+from labctl.noise.fit import MODEL_ERROR, Flags, NoiseFit, PowerModel, fit_powers
 from labctl.noise.waves import delivered_temperature
-from labctl.records import NoiseCalibration, NoiseReadings
+from labctl.records import NoiseCalibration, NoiseReadings, Stated
 from labctl.twoport.convert import a_to_s, s_to_a
 from labctl.twoport.correlation import T0, thermal_chain
 from labctl.twoport.gain import output_reflection
-from labctl.twoport.matrix import Complex, Real, inv, mul, pack, unpack
+from labctl.twoport.matrix import Complex, Mask, Real, inv, mul, pack, unpack
 
 _LEAST_THRU_TRANSMISSION = 0.5  # |S21|; below this the probes are on something else
 _LEAST_SIGNIFICANCE = 10.0  # standard deviations by which hot must exceed cold
+_WILD_STEP = 8.0  # standard deviations from the median, beyond which a pair does not count for kGB
 
 # Renamed, since they are passed on to every device and must not be taken for the device's own.
 _RECEIVER_FLAGS = {
@@ -22,6 +24,7 @@ _RECEIVER_FLAGS = {
     "states_ill_conditioned": "receiver_ill_conditioned",
     "noise_bound": "receiver_noise_bound",
     "noise_fit_poor": "receiver_fit_poor",
+    "outliers": "receiver_fit_poor",
 }
 
 
@@ -39,13 +42,33 @@ class Receiver:
     room_temperature: float
     hot_temperature: Real  # (frequency,): of the noise source when on, at its own connector
     kgb_scatter: Real  # (frequency,): relative standard deviation of kgb
+    raw: NoiseCalibration  # what it was made from, with NaN for the outliers
+    outliers: Mask  # (2, reading, frequency): of the cold and the hot readings
+    cache: dict[Stated, Any] = field(default_factory=dict, repr=False)  # of its errors
+
+
+def calibrate(raw: NoiseCalibration) -> Receiver:
+    """Raises AnalysisError if no frequency can be calibrated; otherwise flags those that cannot."""
+    first, _ = solve(raw, screen=True)
+    if not first.outliers.any():
+        return first
+    # The outliers had a say in kGB, so that is found again without them.
+    cold, hot = np.where(first.outliers, np.nan, [raw.readings.cold, raw.readings.hot])
+    second, _ = solve(
+        replace(raw, readings=replace(raw.readings, cold=cold, hot=hot)), screen=False
+    )
+    flags = tuple(
+        tuple(dict.fromkeys((*names, _RECEIVER_FLAGS["outliers"]))) if spoilt else names
+        for names, spoilt in zip(second.flags, first.outliers.any(axis=(0, 1)), strict=True)
+    )
+    return replace(second, flags=flags, outliers=first.outliers)
 
 
 @np.errstate(all="ignore")
-def calibrate(raw: NoiseCalibration) -> Receiver:
-    """Raises AnalysisError if no frequency can be calibrated; otherwise flags those that cannot."""
+def solve(raw: NoiseCalibration, screen: bool) -> tuple[Receiver, NoiseFit]:
+    """One pass of the calibration, and its fit to the cold readings followed by the hot."""
     frequency, readings = raw.states.frequency, raw.readings
-    s = _reciprocal(raw.states.s)
+    s = reciprocal(raw.states.s)
     connected = np.abs(s[0, :, 1, 0]) >= _LEAST_THRU_TRANSMISSION
     if not connected.any():
         raise AnalysisError(
@@ -53,8 +76,8 @@ def calibrate(raw: NoiseCalibration) -> Receiver:
             "and that both switches were set to the VNA"
         )
     thru = np.where(connected[:, None, None], s[0], np.nan)
-    gamma_source = _behind(thru, raw.states.reflection)
-    gamma_rx = _behind(thru[:, ::-1, ::-1], raw.receiver_reflection)
+    gamma_source = behind(thru, raw.states.reflection)
+    gamma_rx = behind(thru[:, ::-1, ::-1], raw.receiver_reflection)
     if not (np.isfinite(gamma_rx) & np.isfinite(gamma_source[0])).any():
         raise AnalysisError(
             "noise calibration: the noise source or the receiver reflects all that reaches it; "
@@ -83,6 +106,7 @@ def calibrate(raw: NoiseCalibration) -> Receiver:
         ),
         np.vstack([readings.cold, readings.hot]),
         np.tile(readings.scatter, 2),
+        screen,
     )
     if np.isnan(fit.residual_db).all():
         raise AnalysisError(
@@ -90,7 +114,7 @@ def calibrate(raw: NoiseCalibration) -> Receiver:
             "at least four that are not on one circle, so check that the tuner moves"
         )
     flags = tuple(tuple(_RECEIVER_FLAGS[name] for name in names) for names in fit.flags)
-    return Receiver(
+    receiver = Receiver(
         frequency,
         gamma_source,
         source_gain,
@@ -101,7 +125,10 @@ def calibrate(raw: NoiseCalibration) -> Receiver:
         raw.room_temperature,
         hot_temperature,
         kgb_scatter,
+        raw,
+        fit.outliers.reshape(2, *readings.cold.shape),
     )
+    return receiver, fit
 
 
 def forward_gain(s: Complex, gamma_source: Complex) -> Real:
@@ -109,14 +136,14 @@ def forward_gain(s: Complex, gamma_source: Complex) -> Real:
     return np.abs(s[..., 1, 0] / (1 - s[..., 0, 0] * gamma_source)) ** 2
 
 
-def _reciprocal(s: Complex) -> Complex:
+def reciprocal(s: Complex) -> Complex:
     """Tuner and thru are reciprocal, so S21 and S12 are two readings of one number."""
     s11, s12, s21, s22 = unpack(s)
     mean = (s12 + s21) / 2
     return pack(s11, mean, mean, s22)
 
 
-def _behind(s: Complex, seen: Complex) -> Complex:
+def behind(s: Complex, seen: Complex) -> Complex:
     """The passive termination of port 1 that shows as `seen` at port 2; NaN if there is none."""
     s11, s12, s21, s22 = unpack(s)
     gamma = (seen - s22) / (s12 * s21 + s11 * (seen - s22))
@@ -134,6 +161,12 @@ def _gain_from_home(s: Complex, gamma_source: Complex) -> Real:
     return forward_gain(change, gamma_source[0]) * available[0] / available
 
 
+def _median(values: Real) -> Real:
+    """Over the readings that are not NaN; the lower of the middle two, as interference adds."""
+    middle = np.maximum(np.sum(~np.isnan(values), axis=0) - 1, 0) // 2
+    return np.asarray(np.sort(values, axis=0)[middle, np.arange(values.shape[1])])
+
+
 def _gain_bandwidth(readings: NoiseReadings, step: Real) -> tuple[Real, Real]:
     """kGB and its relative scatter, from hot − cold = kGB·step, in which other noise cancels."""
     usable = np.isfinite(readings.hot + readings.cold + step) & (readings.cold > 0)
@@ -141,8 +174,16 @@ def _gain_bandwidth(readings: NoiseReadings, step: Real) -> tuple[Real, Real]:
         raise AnalysisError(
             "noise calibration: the receiver gave no valid pair of hot and cold readings"
         )
-    rise, step = np.where(usable, readings.hot - readings.cold, 0), np.where(usable, step, 0)
     relative_variance = readings.scatter[:, None] ** 2 + MODEL_ERROR**2
+    # One wild reading can outweigh all the others, and the fit needs a fair kGB to find it.
+    each = np.where(usable, (readings.hot - readings.cold) / step, np.nan)
+    usual = _median(each)
+    sigma = (
+        np.sqrt(relative_variance) * np.hypot(readings.cold + usual * step, readings.cold) / step
+    )
+    off = np.abs(each - usual) / np.minimum(sigma, _WILD_STEP * _median(sigma))
+    usable &= ~(off > _WILD_STEP * np.maximum(1, _median(off) / 0.6745))
+    rise, step = np.where(usable, readings.hot - readings.cold, 0), np.where(usable, step, 0)
 
     hot = readings.cold
     for _ in range(3):  # weights from the model, as in the fit

@@ -114,7 +114,7 @@ def test_a_wild_reading_flags_only_its_frequency():
     assert fit_noise_figures(FREQUENCY, GAMMA, factor).flags == (
         (),
         (),
-        ("noise_fit_poor",),
+        ("outliers",),
         (),
         (),
     )
