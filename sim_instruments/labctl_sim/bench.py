@@ -82,6 +82,7 @@ class SimulatedBench:
                 position = frontend.preset(int(state))
                 self.clock.sleep(timing.OPERATOR_TUNING)
                 station.tuner_position = lambda: position
+                station.tuner_moved()
             case "separate", ():
                 self.lift()
             case "step", (column, row, subsite):

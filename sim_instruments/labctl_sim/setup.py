@@ -42,6 +42,9 @@ class Setup:
     receiver_compression: float = 1e9  # the most that is detected linearly, relative to kT0B
     device: str = "mosfet"
     fixture: str = "open-short"
+    tuner_repeatability: float = 0.0  # σ of each part of Γs, anew at each arrival away from home
+    # σ of each part of the directivity, source match and tracking that a calibration leaves
+    vna_residual: tuple[float, float, float] = (0.0, 0.0, 0.0)
 
     def __post_init__(self) -> None:
         for name, choices in (("device", TERMINALS), ("fixture", FIXTURES)):
@@ -59,12 +62,16 @@ class Setup:
             raise ValueError("vna_frequencies must be above zero")
         if not (self.room_temperature > 0 and self.chuck_temperature > 0):
             raise ValueError("temperatures are in kelvin and must be above zero")
+        if len(self.vna_residual) != 3:
+            raise ValueError("vna_residual is three numbers: directivity, source match, tracking")
         for name in ("line_delay", "breakdown", "receiver_compression"):
             if not getattr(self, name) > 0:
                 raise ValueError(f"{name} must be above zero")
         for name, values in (
             ("scatter_stream", [self.scatter_stream]),
             ("seed", [self.seed]),
+            ("tuner_repeatability", [self.tuner_repeatability]),
+            ("vna_residual", list(self.vna_residual)),
             ("time_scale", [self.time_scale]),
             ("input_loss_db", [loss for _, loss in self.input_loss_db]),
             ("lead_resistance", list(self.lead_resistance.values())),

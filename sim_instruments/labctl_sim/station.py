@@ -10,6 +10,7 @@ from labctl_sim.chuck import Chuck
 from labctl_sim.circuit import wafer
 from labctl_sim.circuit.dc import Source, Terminal, operating_point
 from labctl_sim.circuit.frontend import HOME, FrontEnd, Position
+from labctl_sim.circuit.residual import Residual
 from labctl_sim.circuit.standards import port_mismatch
 from labctl_sim.circuit.waves import T0, Complex, Real, Waves, connect
 from labctl_sim.disturbances import Disturbances, compressed, overdriven
@@ -57,6 +58,9 @@ class Station:
         self._bias_changed = 0.0
         self._stuck_at: Position | None = None
         self.tuner_position: Callable[[], Position] = lambda: HOME
+        self._visit: tuple[Position, complex] | None = None  # where the tuner is, and its miss
+        self._misses = self.scatter("tuner_repeatability")
+        self.residual = Residual(setup)
         self.on_noise_source = False
         self.on_receiver = False
 
@@ -64,8 +68,8 @@ class Station:
         self._front = front = FrontEnd(setup)
         self._dc = lru_cache(16)(lambda on, a, b: operating_point(on.currents, a, b))
         self._wafer = lru_cache(16)(lambda f, on, v1, v2: on.waves(np.array(f), v1, v2))
-        self._source = lru_cache(256)(lambda f, at: front.source(np.array(f), at))
-        self._corrected = lru_cache(64)(lambda f, at: front.corrected_input(np.array(f), at))
+        self._source = lru_cache(256)(lambda f, at: front.source(np.array(f), *at))
+        self._corrected = lru_cache(64)(lambda f, at: front.corrected_input(np.array(f), *at))
         self._receiver = lru_cache(64)(lambda f: front.receiver(np.array(f)))
 
     def scatter(self, name: str) -> Callable[[tuple[int, ...]], Real]:
@@ -130,6 +134,11 @@ class Station:
     def tuner_stuck(self, stuck: bool) -> None:
         self._stuck_at = self._position() if stuck else None
 
+    def tuner_moved(self) -> None:
+        """It will miss its state by another amount, even if it comes back to the same one."""
+        if not self.tuner_stuck:
+            self._visit = None
+
     @property
     def contact(self) -> wafer.Structure:
         """What lies between the probe tips now."""
@@ -149,37 +158,36 @@ class Station:
         self, frequency: Axis, corrected: bool = True, power_dbm: float | None = None
     ) -> Complex:
         """What the VNA sees. A port that is switched away looks into a matched load."""
-        position, f = self._position(), np.array(frequency)
+        tuned, f = self._tuned(), np.array(frequency)
         parts = [self._landed(frequency)]
         if power_dbm is not None and self.setup.imperfections and self._on_working_device():
             parts = [overdriven(parts[0], power_dbm)]
         if self.on_noise_source:
-            parts.insert(0, self._source(frequency, position))
+            parts.insert(0, self._source(frequency, tuned))
         elif not corrected:
-            parts[:0] = [port_mismatch(f, 0), self._front.input_path(f, position)]
-        elif position != HOME:
-            parts.insert(0, self._corrected(frequency, position))
+            parts[:0] = [port_mismatch(f, 0), self._front.input_path(f, *tuned)]
+        elif tuned[0] != HOME:
+            parts.insert(0, self._corrected(frequency, tuned))
         if self.on_receiver:
             parts.append(self._receiver(frequency))
         elif not corrected:
             parts += [self._front.output_path(f), port_mismatch(f, 1)]
-        s = connect(*parts).s.copy()
-        for port, away in enumerate((self.on_noise_source, self.on_receiver)):
-            if away:
-                s[:, port, :] = s[:, :, port] = 0
-        return s
+        seen = ~np.array([self.on_noise_source, self.on_receiver])
+        seen = np.outer(seen, seen)
+        s = np.where(seen, connect(*parts).s, 0)
+        return np.where(seen, self.residual.read(s), 0) if corrected else s
 
     def noise_powers(self, frequency: Axis) -> tuple[Real, Real]:
         """At the receiver's detector, relative to kT0B, with the noise source off and on."""
-        position, f = self._position(), np.array(frequency)
+        tuned, f = self._tuned(), np.array(frequency)
         switched = "switch" in self.setup.instruments
         cold = hot = np.full_like(f, self.setup.room_temperature)
         chain, unstable = self._receiver(frequency), np.zeros(len(f), bool)
         if self.on_receiver or not switched:
             if self.on_noise_source or not switched:
-                source, hot = self._source(frequency, position), self._front.hot_temperature(f)
+                source, hot = self._source(frequency, tuned), self._front.hot_temperature(f)
             else:  # the VNA's port is a load at the room's temperature
-                source = self._front.input_path(f, position)
+                source = self._front.input_path(f, *tuned)
             driven = connect(source, self._landed(frequency))
             unstable = abs(driven.s[:, 1, 1]) > 1 + 1e-9
             chain = connect(driven, chain)
@@ -191,6 +199,14 @@ class Station:
 
     def _position(self) -> Position:
         return self.tuner_position() if self._stuck_at is None else self._stuck_at
+
+    def _tuned(self) -> tuple[Position, complex]:
+        """The tuner's position, and the error of its reflection on this visit."""
+        position = self._position()
+        if self._visit is None or self._visit[0] != position:
+            sigma = self.setup.tuner_repeatability if position != HOME else 0
+            self._visit = position, sigma * complex(*self._misses((2,))) if sigma else 0j
+        return self._visit
 
     def _touching(self) -> bool:
         missed = self.disturbances.lost_contact or self._spot in self.layout.map.bad_contact

@@ -61,31 +61,38 @@ class FrontEnd:
     def hot_temperature(self, frequency: Real) -> Real:
         return T0 * (1 + 10 ** (_interpolate(self._setup.enr_db, frequency) / 10))
 
-    def source(self, frequency: Real, position: Position) -> Waves:
+    def source(self, frequency: Real, position: Position, miss: complex = 0) -> Waves:
         """From the noise source's matched resistor, whose noise is left out, to the probe tip."""
         gamma = SOURCE_REFLECTION * np.exp(-2j * np.pi * frequency * 0.07e-9)
         through = np.sqrt(1 - SOURCE_REFLECTION**2)
         mismatch = passive(matrix(-gamma.conj(), through, through, gamma), self._room)
-        return connect(mismatch, self.input_path(frequency, position))
+        return connect(mismatch, self.input_path(frequency, position, miss))
 
-    def input_path(self, frequency: Real, position: Position) -> Waves:
-        """From the input switch to the probe tip. At home it is a matched line."""
+    def input_path(self, frequency: Real, position: Position, miss: complex = 0) -> Waves:
+        """From the input switch to the probe tip. At home it is a matched line.
+
+        `miss` is by how much the tuner misses its reflection; both turn alike with frequency.
+        """
         loss_db = self._line_loss_db(frequency)
         feed = FEED_DELAY + position[0] * STEP / LIGHT
-        return connect(
+        path = connect(
             line(frequency, INPUT_DELAY - feed, (1 - FEED_SHARE) * loss_db, self._room),
             shunt(slide_screw(frequency, position), self._room),
             line(frequency, feed, FEED_SHARE * loss_db, self._room),
         )
+        if not miss:
+            return path
+        error = miss * np.exp(-4j * np.pi * frequency * feed)
+        return passive(path.s + matrix(0, 0, 0, error), self._room)
 
     def output_path(self, frequency: Real) -> Waves:
         """From the probe tip to the output switch."""
         return line(frequency, OUTPUT_DELAY, 0.3 + 0.12 * np.sqrt(frequency / 1e9), self._room)
 
-    def corrected_input(self, frequency: Real, position: Position) -> Waves:
+    def corrected_input(self, frequency: Real, position: Position, miss: complex = 0) -> Waves:
         """What is left of the input path once a calibration has removed it as it was at home."""
         undo = line(frequency, -INPUT_DELAY, -self._line_loss_db(frequency), 0.0)
-        return connect(undo, self.input_path(frequency, position))
+        return connect(undo, self.input_path(frequency, position, miss))
 
     def receiver(self, frequency: Real) -> Waves:
         """From the probe tip to the detector.

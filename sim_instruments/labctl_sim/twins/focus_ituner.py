@@ -114,6 +114,8 @@ class FocusITuner(Twin):
         if self.station.tuner_stuck:
             target = self._target
         self._origin, self._target = self._target, target
+        if target != self._origin:
+            self.station.tuner_moved()
         carriage, *probes = (abs(b - a) for a, b in zip(self._origin, target, strict=True))
         self._start = self.now()
         self._end = self._start + timing.tuner_move(carriage * STEP, max(probes)) + extra

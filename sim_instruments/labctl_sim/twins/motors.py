@@ -24,3 +24,5 @@ class Motors:
         if not self._station.tuner_stuck:
             self._origin, self.target = self.position(moment), target
             self.arrival = moment + seconds
+            if target != self._origin:
+                self._station.tuner_moved()
