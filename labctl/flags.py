@@ -30,6 +30,9 @@ FLAGS = {
     "states_dropped": "many source states were unstable or unread",
     "noise_bound": "the fit rests on the bound of what is physical",
     "noise_fit_poor": "the powers scatter about the fit far more than expected",
+    "outliers": "some readings disagreed with the rest, and were left out",
+    "noise_undetermined": "the noise parameters are too uncertain to mean anything",
+    "time_limit": "the time ran out before the target uncertainty was reached",
     "receiver_uncalibrated": "the noise calibration failed at this frequency",
     "receiver_ill_conditioned": "the calibration's source states lie nearly on one circle or line",
     "receiver_noise_bound": "the receiver's own noise rests on the bound of what is physical",
@@ -54,5 +57,6 @@ FLAGS = {
     "elements_not_shared": "the sweep's shared elements misfit this point, which keeps its own",
     "no_cold_resistances": "the cold points gave no series resistances, so they are fitted",
     "sources_unphysical": "a noise source is negative, or the correlation is above 1",
+    "sources_undetermined": "a noise source is less than twice its uncertainty",
     "analysis_failed": "the analysis stopped at this point; its raw data is kept",
 }

@@ -14,5 +14,9 @@ noise_source:
 room_temperature: 23 C
 chuck_temperature: 300 K
 
+# Standard uncertainties of the above. Until they are stated, error bars hold random errors only.
+# uncertainty: {enr: 0.08 dB, path_loss: 0.03 dB, room_temperature: 1 K, chuck_temperature: 1 K,
+#               directivity: 0.002, source_match: 0.003, tracking: 0.002}
+
 # Read only with --sim.
 simulation: {imperfections: true}

@@ -3,7 +3,10 @@
 from argparse import Namespace
 
 from labctl import units
+from labctl.api import choose_bench
+from labctl.errors import LabctlError
 from labctl.noise.tuner_table import TunerTable
+from labctl.run.forecast import forecast
 from labctl.sequence import timing
 from labctl.sequence.actions import Action, Calibrate, Dummy, SetChuck, Sweep, Verify
 from labctl.sequence.bench import load_bench
@@ -45,6 +48,12 @@ def check(args: Namespace) -> None:
         print(f"{role}: {binding.driver} {binding.address}{note}")
     if bench and isinstance(table := bench.data.tuner, TunerTable):
         print(f"tuner_calibration: {table.rejected} of {table.total} rows left out as not passive")
+    try:
+        if expected := forecast(plan, bench or choose_bench(None, sim=True)):
+            print("expected standard uncertainties, on the simulated device:")
+            print("\n".join(f"  {line}" for line in expected))
+    except LabctlError as error:
+        print(f"no uncertainty is predicted, since the rehearsal failed: {error}")
     estimate = units.show_duration(timing.total(plan))
     print(f"{args.sequence} is valid: {plan.points} points, estimated time {estimate}")
 

@@ -52,5 +52,9 @@ def summarise(path: Path, table: bool = False) -> None:
         kind = "simulated bench" if facts["simulation"] else "bench"
         line += f", {units.show_duration(facts['bench_time'])} of {kind} time"
     print(line)
+    if facts.get("instruments", {}).get("receiver") and not any(
+        facts["settings"]["uncertainty"].values()
+    ):
+        print("  Error bars hold random errors only, since the bench file states no uncertainty.")
     for flag, count in facts["flags"].items():
         print(f"  {flag} on {count} of {facts['points_done']}: {FLAGS.get(flag, '')}")

@@ -23,6 +23,7 @@ _COLUMNS = (
     ("cbe", "Cbe/fF", 1e15, 1),
     ("rb", "Rb/ohm", 1, 1),
     ("nfmin_db", "NFmin/dB", 1, 2),
+    ("nfmin_db_sigma", "+-", 1, 2),
     ("rn", "Rn/ohm", 1, 1),
     ("gamma_opt_mag", "|Gopt|", 1, 2),
     ("gamma_opt_deg", "deg", 1, 0),

@@ -4,8 +4,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from types import ModuleType
 
+import numpy as np
+
 from labctl.deembed import FIXTURE_ELEMENTS
 from labctl.extract import hbt, mosfet
+from labctl.extract.hbt import model as hbt_model
+from labctl.extract.mosfet import batch
+from labctl.extract.uncertainty.linear_fit import CircuitS
+from labctl.twoport.matrix import Complex, Real
 
 
 @dataclass(frozen=True)
@@ -13,7 +19,7 @@ class Kind:
     """`model` has fit, shared_elements, noise_sources, noise_parts, figures and model_network."""
 
     model: ModuleType
-    sources: tuple[str, str]  # the columns of the output and input noise currents
+    circuit_s: CircuitS
     # An element that follows one voltage alone, and so is shared where a sweep holds that still.
     follows: Mapping[str, str]
 
@@ -22,9 +28,18 @@ class Kind:
         return {**self.model.ELEMENTS, **self.model.OPTIONAL}
 
 
+def _mosfet_s(elements: Mapping[str, Real], frequency: Real) -> Complex:
+    return batch.circuit_s(batch.vector(elements), frequency)
+
+
+def _hbt_s(elements: Mapping[str, Real], frequency: Real) -> Complex:
+    s = hbt_model.s_parameters(hbt_model.vector(elements), 2 * np.pi * frequency[None])
+    return np.moveaxis(s, -1, -3)
+
+
 KINDS = {
-    "mosfet": Kind(mosfet, ("sid", "sig"), {"cdb": "vds"}),
-    "hbt": Kind(hbt, ("sic", "sib"), {}),
+    "mosfet": Kind(mosfet, _mosfet_s, {"cdb": "vds"}),
+    "hbt": Kind(hbt, _hbt_s, {}),
 }
 
 

@@ -41,21 +41,26 @@ def transit_frequencies(device: TwoPort, spot_frequency: float | None = None) ->
             f"{frequency[0] / 1e9:g} to {frequency[-1] / 1e9:g} GHz"
         )
 
-    s = device.s_at(spot)
-    ft = spot_frequency * float(np.abs(s_to_h(s)[0, 1, 0]))
-    u = float(unilateral_gain(s)[0])
+    ft, fmax = map(float, at_spot(device, spot_frequency))
     flags = []
-    if not np.isfinite(ft):
-        ft = np.nan
+    if np.isnan(ft):
         flags.append("ft_undefined")
     elif abs(_slope(*_current_gain(device), spot)[0] + 1) > _SLOPE_TOLERANCE:
         flags.append("spot_off_slope")
-    if not 0 < u < np.inf:
-        u = np.nan
+    if np.isnan(fmax):
         flags.append("fmax_undefined")
     elif _fmax_is_noisy(device, spot_frequency):
         flags.append("fmax_noisy")
-    return Figures(ft, spot_frequency * float(np.sqrt(u)), float(spot_frequency), tuple(flags))
+    return Figures(ft, fmax, float(spot_frequency), tuple(flags))
+
+
+@np.errstate(all="ignore")
+def at_spot(device: TwoPort, frequency: float) -> tuple[Real, Real]:
+    """fT and fmax for any leading axes; NaN where they have no value."""
+    s = device.s_at(np.array([frequency]))[..., 0, :, :]
+    h21, u = np.abs(s_to_h(s)[..., 1, 0]), unilateral_gain(s)
+    ft = np.where(np.isfinite(h21), frequency * h21, np.nan)
+    return ft, np.where((u > 0) & (u < np.inf), frequency * np.sqrt(u), np.nan)
 
 
 def _choose_spot(device: TwoPort) -> float:

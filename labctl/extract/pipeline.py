@@ -1,27 +1,34 @@
 """From one measurement to its results. Inline and later extraction both come through here."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
 from labctl.deembed import Fixture
 from labctl.deembed.checks import device_flags, over_deembedded
-from labctl.extract import fixtures, mosfet
+from labctl.extract import fixtures
+from labctl.extract.chain import Chain
 from labctl.extract.circuit import CircuitFit
-from labctl.extract.devices import KINDS, Kind
+from labctl.extract.devices import KINDS
+from labctl.extract.elements import CIRCUIT_FLAGS, Fitter
 from labctl.extract.figures import transit_frequencies
 from labctl.extract.mosfet.cold import Cold
-from labctl.extract.noise_columns import parameter_columns
-from labctl.extract.noise_shares import shares
 from labctl.extract.result import PointResult, flagging_failure, merge
 from labctl.extract.settings import DEFAULT_TEMPERATURE, Settings
+from labctl.extract.uncertainty import changes
+from labctl.extract.uncertainty.assess import Errors, assess
+from labctl.extract.uncertainty.propagation import Point
+from labctl.extract.uncertainty.trace import trace_noise
 from labctl.noise.cold_source import fit_cold_source
+from labctl.noise.fit import NoiseFit
 from labctl.noise.receiver import Receiver
-from labctl.records import Measurement
+from labctl.noise.uncertainty import NoiseErrors, cold_source_errors
+from labctl.records import Measurement, Stated
+from labctl.twoport import grid
 from labctl.twoport.correlation import is_physical
+from labctl.twoport.matrix import Real
 from labctl.twoport.network import TwoPort
 
 # Sharing elements costs a point little unless it is of another device, or a damaged one.
@@ -29,8 +36,6 @@ SHARING_PENALTY = 3.0
 # Below this, a fit error is round-off and says nothing about which fit is better.
 EXACT_FIT = 1e-7
 STILL_VOLTAGE = 0.01
-# What the circuit fit can say of a point; a new fit replaces these.
-_CIRCUIT_FLAGS = ("poor_fit", "elements_undetermined", "no_cold_resistances")
 
 
 def unanalysed(measurement: Measurement, settings: Settings) -> PointResult:
@@ -43,7 +48,19 @@ def unanalysed(measurement: Measurement, settings: Settings) -> PointResult:
 
 @dataclass(frozen=True)
 class Shared:
+    """A sweep's bias-independent elements, and each source's 1σ changes of them."""
+
     elements: Mapping[str, float] = field(default_factory=dict)
+    changes: Mapping[str, Real] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class _Probed:
+    """The device in its fixture, with the noise that the powers give."""
+
+    dut: TwoPort
+    fit: NoiseFit | None = None
+    errors: NoiseErrors | None = None
 
 
 @dataclass
@@ -66,57 +83,78 @@ class SweepAnalysis:
         fixture = fixtures.prepare(settings.method, dummies, settings.known, first, settings.device)
         return cls(settings, dummies, fixture, live)
 
-    @property
-    def kind(self) -> Kind:
-        return KINDS[str(self.settings.device)]
-
     def point(self, measurement: Measurement, receiver: Receiver | None) -> PointResult:
         """Each stage keeps what the stages before it found, even if it fails."""
-        result, dut = unanalysed(measurement, self.settings), measurement.network
-        assert dut is not None
+        assert measurement.network is not None
+        result, probed = unanalysed(measurement, self.settings), _Probed(measurement.network)
         temperature = result.values.setdefault("temperature", DEFAULT_TEMPERATURE)
         result.flags = merge(result.flags, self.fixture.flags)
-        fit_flags: Sequence[tuple[str, ...]] = [()] * len(dut.noise_frequency)
-        if measurement.readings is not None and receiver is not None:
-            with flagging_failure(result):
-                fit = fit_cold_source(measurement.readings, dut, receiver)
-                dut, fit_flags = TwoPort(dut.frequency, dut.s, fit.frequency, fit.ca), fit.flags
         with flagging_failure(result):
-            device = result.device = self.fixture.remove(dut, temperature)
-            if device.has_noise:
-                result.raw_ca = dut.ca
-                result.noise = parameter_columns(device.ca, device.s_at(device.noise_frequency))
-                result.noise_flags = list(map(merge, fit_flags, device_flags(device)))
+            probed = self._probed(measurement, receiver)
+        dut, circuit = probed.dut, None
+        with flagging_failure(result):
+            device = self.fixture.remove(dut, temperature)
             figures = transit_frequencies(device, self.settings.spot_frequency)
-            result.values.update(
-                ft=figures.ft, fmax=figures.fmax, spot_frequency=figures.spot_frequency
+            result.device, result.values["spot_frequency"] = device, figures.spot_frequency
+            result.flags = merge(
+                result.flags, figures.flags, ["over_deembedded"] * over_deembedded(dut, device)
             )
-            result.values.update(self.fixture.elements)
-            too_much = ["over_deembedded"] if over_deembedded(dut, device) else []
-            result.flags = merge(result.flags, figures.flags, too_much)
-        if self.settings.device and result.device is not None:
-            with flagging_failure(result):
-                result = self._with_circuit(result, dut, self._fit(result, {}, self._start))
-                self._start = self._elements(result)
+            if device.has_noise:
+                fit_flags = probed.fit.flags if probed.fit else [()] * len(dut.noise_frequency)
+                result.raw_ca, result.noise_flags = (
+                    dut.ca,
+                    list(map(merge, fit_flags, device_flags(device))),
+                )
+        if result.device is None:
+            return result
+        if probed.fit and measurement.readings and probed.fit.outliers.any():
+            reading, at = np.nonzero(probed.fit.outliers)
+            state = measurement.readings.state[reading]
+            result.tables["outliers"] = {
+                "reading": reading,
+                "state": state,
+                "frequency": probed.fit.frequency[at],
+            }
+        with flagging_failure(result):
+            if self.settings.device:
+                circuit = self._fitter.fit(result, {}, self._start)
+                self._start = circuit.elements
+        with flagging_failure(result):
+            result = self._derived(result, dut, circuit)
+            if self.live or circuit is None:
+                result = self._assessed(result, probed, circuit, Shared())
         if self.settings.compare:
             with flagging_failure(result):
-                result.tables["methods"] = self._compare(dut, result)
+                known, spot = self.settings.known, result.values["spot_frequency"]
+                result.tables["methods"] = fixtures.compare(
+                    dut, self.dummies, known, temperature, self.settings.device, spot, self._others
+                )
         return result
 
     def share(self, sample: Sequence[tuple[PointResult, Measurement]]) -> Shared:
-        """The bias-independent elements, from a joint fit to points of the sweep."""
-        fitted = [(r, r.device, r.model_s) for r, _ in sample if r.device and r.model_s is not None]
+        """From a joint fit to some points of the sweep."""
+        fitter = self._fitter
+        fitted = [(r, m.network) for r, m in sample if m.network and r.model_s is not None]
         if len(fitted) < 2:
             return Shared()
+        results = [result for result, _ in fitted]
         also = [
             element
-            for element, voltage in self.kind.follows.items()
-            if np.ptp([r.values.get(voltage, np.nan) for r, _, _ in fitted]) < STILL_VOLTAGE
+            for element, voltage in fitter.kind.follows.items()
+            if np.ptp([r.values.get(voltage, np.nan) for r in results]) < STILL_VOLTAGE
         ]
-        fits = [self._stored_fit(r) for r, _, _ in fitted]
-        devices = [device for _, device, _ in fitted]
+        devices, fits = [r.device for r in results], [fitter.stored(r) for r in results]
+        elements = fitter.kind.model.shared_elements(devices, fits, fitter.held(results[0]), also)
+        agreeing = []
+        for result, dut in fitted if elements else ():
+            circuit, held = self._refitted(result, elements)
+            if held and "poor_fit" not in circuit.flags:
+                agreeing.append((dut, fitter.linearised(result, circuit.elements, elements)))
+        if not agreeing or not agreeing[0][1].shared:
+            return Shared(elements)
         return Shared(
-            self.kind.model.shared_elements(devices, fits, self._held(fitted[0][0]), also)
+            elements,
+            changes.shared_changes(self.fixture, agreeing, self._dummy_noise, self._stated),
         )
 
     def refine(
@@ -124,106 +162,114 @@ class SweepAnalysis:
         result: PointResult,
         measurement: Measurement,
         receiver: Receiver | None,
-        common: Shared,
+        shared: Shared,
     ) -> PointResult:
         """The result fitted again with the sweep's shared elements held."""
-        raw, shared = measurement.network, common.elements
-        if (
-            raw is None
-            or result.device is None
-            or result.model_s is None
-            or not (shared or self.cold)
-        ):
+        if measurement.network is None or result.model_s is None:
             return result
-        dut = (
-            raw
-            if result.raw_ca is None
-            else TwoPort(raw.frequency, raw.s, result.device.noise_frequency, result.raw_ca)
-        )
         with flagging_failure(result):
-            own = (
-                self._fit(result, {}, self._elements(result))
-                if self.settings.series == "cold"
-                else self._stored_fit(result)
-            )
-            circuit = self._fit(result, shared, own.elements) if shared else own
-            if circuit.fit_error > SHARING_PENALTY * own.fit_error + EXACT_FIT:
-                circuit = replace(own, flags=(*own.flags, "elements_not_shared"))
-            return self._with_circuit(result, dut, circuit)
+            probed = self._probed(measurement, receiver if result.raw_ca is not None else None)
+            circuit, held = self._refitted(result, shared.elements)
+            result = self._derived(result, probed.dut, circuit)
+            result = self._assessed(result, probed, circuit, shared if held else Shared())
         return result
 
-    def _elements(self, result: PointResult) -> dict[str, float]:
-        values = result.values
-        return {n: values[n] for n in self.kind.elements if not math.isnan(values.get(n, math.nan))}
+    @property
+    def _fitter(self) -> Fitter:
+        return Fitter(self.settings, self.cold)
 
-    def _stored_fit(self, result: PointResult) -> CircuitFit:
-        assert result.model_s is not None
-        flags = tuple(flag for flag in result.flags if flag in _CIRCUIT_FLAGS)
-        return CircuitFit(self._elements(result), result.model_s, result.values["fit_error"], flags)
+    @property
+    def _stated(self) -> Stated:
+        return Stated(**self.settings.uncertainty)
 
-    def _conditions(self, result: PointResult, elements: Mapping[str, float]) -> dict[str, float]:
-        """What the point's models need to know beside its S and noise."""
-        derived = {"gd0", "vth"} - set(self.settings.known)
-        wanted = {*self.kind.model.CONDITIONS, "temperature"} - derived
-        conditions = {n: v for n, v in result.values.items() if n in wanted and not math.isnan(v)}
-        if self.cold and elements and "vgs" in conditions:
-            found = {"gd0": self.cold.gd0(conditions["vgs"], elements), "vth": self.cold.vth}
-            conditions |= {n: v for n, v in found.items() if n in derived and math.isfinite(v)}
-        return conditions
+    @cached_property
+    def _dummy_noise(self) -> changes.Changes | None:
+        parts = changes.dummy_noise(self.fixture, changes.REPEATS if self.settings.device else 1)
+        return changes.join(parts) if parts else None
 
-    def _held(self, result: PointResult) -> dict[str, float]:
-        """The elements that are not fitted. The user's word goes before the layout's and cold's."""
-        held: dict[str, float] = {}
-        if self.settings.device == "mosfet":
-            held |= self.cold.series if self.cold and self.settings.series == "cold" else {}
-            held |= mosfet.given_elements(self._conditions(result, {}))
-        return held | {n: v for n, v in self.settings.known.items() if n in self.kind.elements}
+    def _probed(self, measurement: Measurement, receiver: Receiver | None) -> _Probed:
+        dut, readings = measurement.network, measurement.readings
+        assert dut is not None
+        if readings is None or receiver is None:
+            return _Probed(dut)
+        fit = fit_cold_source(readings, dut, receiver)
+        errors = cold_source_errors(readings, dut, receiver, fit, self._stated)
+        return _Probed(TwoPort(dut.frequency, dut.s, fit.frequency, fit.ca), fit, errors)
 
-    def _fit(
-        self, result: PointResult, shared: Mapping[str, float], start: Mapping[str, float] | None
-    ) -> CircuitFit:
-        aids: dict[str, Any] = (
-            {"conditions": self._conditions(result, {})} if self.settings.device == "hbt" else {}
+    def _refitted(
+        self, result: PointResult, shared: Mapping[str, float]
+    ) -> tuple[CircuitFit, bool]:
+        """The point's circuit, and whether it holds the shared elements."""
+        fitter = self._fitter
+        own = fitter.stored(result)
+        if self.settings.series == "cold":  # the sweep may have brought more cold points
+            own = fitter.fit(result, {}, own.elements)
+        if not shared:
+            return own, False
+        circuit = fitter.fit(result, shared, own.elements)
+        if circuit.fit_error > SHARING_PENALTY * own.fit_error + EXACT_FIT:
+            return replace(own, flags=(*own.flags, "elements_not_shared")), False
+        return circuit, True
+
+    def _chain(self, result: PointResult, circuit: CircuitFit | None) -> Chain:
+        spot, fitter = result.values["spot_frequency"], self._fitter
+        return (
+            Chain(spot, fitter.kind, fitter.conditions(result, circuit.elements))
+            if circuit
+            else Chain(spot, None, {})
         )
-        known = {**shared, **self._held(result)}
-        circuit: CircuitFit = self.kind.model.fit(
-            result.device, known, start, free=self.settings.include, **aids
-        )
-        if self.settings.series == "cold" and not (self.cold and self.cold.series):
-            return replace(circuit, flags=(*circuit.flags, "no_cold_resistances"))
-        return circuit
 
-    def _with_circuit(self, result: PointResult, dut: TwoPort, circuit: CircuitFit) -> PointResult:
-        """A copy of the result with this circuit, and all that follows from it."""
-        model, device, elements = self.kind.model, result.device, circuit.elements
-        assert device is not None
-        temperature = result.values["temperature"]
-        cy = model.noise_sources(device, elements, temperature) if device.has_noise else None
-        values, noise = model.figures(
-            device, elements, cy, temperature, self._conditions(result, elements)
+    def _derived(
+        self, result: PointResult, dut: TwoPort, circuit: CircuitFit | None
+    ) -> PointResult:
+        """A copy of the result with this circuit, and every number that follows."""
+        elements, temperature = circuit.elements if circuit else {}, result.values["temperature"]
+        outputs, cy = self._chain(result, circuit).with_sources(
+            self.fixture, dut, elements, temperature
         )
-        noise_flags = result.noise_flags
+        values = {name: float(v) for (table, name), v in outputs.items() if table == "summary"}
+        noise = {name: v for (table, name), v in outputs.items() if table == "noise"}
+        result = replace(result, values=result.values | values, noise=noise)
+        if circuit:
+            result.model_s, result.values["fit_error"] = circuit.s, circuit.fit_error
+            result.flags = merge((f for f in result.flags if f not in CIRCUIT_FLAGS), circuit.flags)
         if cy is not None:
-            parts = model.noise_parts(device, elements, cy, temperature)
-            noise |= shares(self.fixture, dut, device, temperature, parts)
             unphysical = np.isfinite(cy).all(axis=(-2, -1)) & ~is_physical(cy)
-            noise_flags = [
+            result.noise_flags = [
                 merge((f for f in flags if f != "sources_unphysical"), ["sources_unphysical"] * bad)
-                for flags, bad in zip(noise_flags, unphysical.tolist(), strict=True)
+                for flags, bad in zip(result.noise_flags, unphysical.tolist(), strict=True)
             ]
-        found = {**elements, "fit_error": circuit.fit_error, **values}
-        return replace(
-            result,
-            values=result.values | {name: float(value) for name, value in found.items()},
-            flags=merge(
-                (flag for flag in result.flags if flag not in _CIRCUIT_FLAGS), circuit.flags
-            ),
-            model_s=circuit.s,
-            noise=result.noise | noise,
-            noise_flags=noise_flags,
-        )
+        return result
 
-    def _compare(self, dut: TwoPort, result: PointResult) -> dict[str, Any]:
-        known, device = self.settings.known, self.settings.device
-        temperature, spot = result.values["temperature"], result.values.get("spot_frequency")
-        return fixtures.compare(dut, self.dummies, known, temperature, device, spot, self._others)
+    def _assessed(
+        self, result: PointResult, probed: _Probed, circuit: CircuitFit | None, shared: Shared
+    ) -> PointResult:
+        dut, chain = probed.dut, self._chain(result, circuit)
+        sigma, repeats = trace_noise(dut), changes.REPEATS
+        if circuit is None and not dut.has_noise:  # only S around the spot frequency matters
+            at = int(grid.nearest(dut.frequency, np.array(chain.spot_frequency)))
+            near = (
+                slice(at, at + 1)
+                if dut.frequency[at] == chain.spot_frequency
+                else slice(max(at - 3, 0), at + 4)
+            )
+            dut = TwoPort(dut.frequency[near], dut.s[near])
+            repeats = 1 if len(dut.frequency) == 1 else repeats
+        fit = (
+            self._fitter.linearised(result, circuit.elements, shared.elements) if circuit else None
+        )
+        point = Point(
+            chain,
+            self.fixture,
+            dut,
+            circuit.elements if circuit else {},
+            result.values["temperature"],
+            fit,
+        )
+        errors = Errors(
+            self._stated, sigma, self._dummy_noise, probed.errors, shared.changes, repeats
+        )
+        result = assess(result, point, errors, self.settings.monte_carlo)
+        if "gd0_sigma" in result.values and "gd0" not in self.settings.known:
+            result.values["gd0_sigma"] = np.nan  # the cold points' errors are not carried over
+        return result

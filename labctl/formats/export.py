@@ -123,7 +123,10 @@ def _spice(run: Run, folder: Path, warn: Warn) -> list[Path]:
 
 _POINT = "point_[0-9][0-9][0-9][0-9]*"
 _EXPORTS = {
-    "csv": (("points.csv", "noise.csv", "methods.csv", "laws.csv"), _csv),
+    "csv": (
+        ("points.csv", "noise.csv", "budget.csv", "outliers.csv", "methods.csv", "laws.csv"),
+        _csv,
+    ),
     "touchstone": ((f"{_POINT}.s2p",), _touchstone),
     "spice": ((f"{_POINT}.cir",), _spice),
 }

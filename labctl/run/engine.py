@@ -150,7 +150,8 @@ class _Execution:
             "bench": bench.document.text,
             "bench_folder": str(bench.document.folder),
             "device": self._plan.sequence.device.model_dump(exclude_none=True),
-            "settings": asdict(self._plan.settings),
+            "settings": asdict(self._plan.settings)
+            | {"uncertainty": bench.file.uncertainty.model_dump()},
             "instruments": instruments,
             "simulation": {"seed": dry.seed, "time_scale": dry.time_scale}
             if dry

@@ -46,6 +46,9 @@ def simulate(bench: Bench, plan: Plan | None, dry: DryRun) -> "SimulatedBench":
         "enr_db": bench.data.enr and bench.data.enr.pairs,
         "input_loss_db": bench.data.path_loss and bench.data.path_loss.pairs,
     }
+    stated = _as_uncertain_as_stated(
+        {n: v for n, v in stated.items() if v is not None}, bench, dry.seed
+    )
     try:
         setup = Setup(
             {
@@ -63,7 +66,7 @@ def simulate(bench: Bench, plan: Plan | None, dry: DryRun) -> "SimulatedBench":
             wafer=_wafer(bench, plan),
             device=plan.sequence.device.kind if plan else "mosfet",
             fixture=file.simulation.fixture or _fixture(plan),
-            **{name: value for name, value in stated.items() if value is not None},
+            **stated,
         )
         twin = SimulatedBench(setup)
         for fault in file.simulation.faults if dry.stream == 0 else ():
@@ -71,6 +74,30 @@ def simulate(bench: Bench, plan: Plan | None, dry: DryRun) -> "SimulatedBench":
         return twin
     except ValueError as error:
         raise bench.document.error(("simulation",), str(error)) from None
+
+
+def _as_uncertain_as_stated(values: dict[str, Any], bench: Bench, seed: int) -> dict[str, Any]:
+    """The true values miss the stated ones by a draw from the bench file's uncertainties."""
+    if not (bench.file.simulation.imperfections and any(dict(bench.file.uncertainty).values())):
+        return values
+    sigma, draws = bench.file.uncertainty, np.random.default_rng([seed, 1]).standard_normal(4)
+    true = {
+        "tuner_repeatability": sigma.tuner_repeatability,
+        "vna_residual": (sigma.directivity, sigma.source_match, sigma.tracking),
+    }
+    names = ("enr_db", "input_loss_db", "room_temperature", "chuck_temperature")
+    sizes = (sigma.enr, sigma.path_loss, sigma.room_temperature, sigma.chuck_temperature)
+    errors = {
+        n: float(size * draw)
+        for n, size, draw in zip(names, sizes, draws, strict=True)
+        if n in values
+    }
+    for name, error in errors.items():
+        table = name.endswith("_db")
+        values[name] = (
+            [(f, max(db + error, 0.0)) for f, db in values[name]] if table else values[name] + error
+        )
+    return values | true
 
 
 def served(bench: Bench) -> "RemoteBench":

@@ -84,6 +84,19 @@ class VnaCorrection(Section):
     thru_delay: f.Duration = 0.0
 
 
+class Uncertainty(Section):
+    """Standard uncertainties; see `labctl.records.Stated`."""
+
+    enr: Annotated[float, f.quantity("dB", "not negative")] = 0.0
+    path_loss: Annotated[float, f.quantity("dB", "not negative")] = 0.0
+    room_temperature: Annotated[float, PlainValidator(f.temperature_difference)] = 0.0
+    chuck_temperature: Annotated[float, PlainValidator(f.temperature_difference)] = 0.0
+    directivity: float = Field(0.0, ge=0, le=0.2)
+    source_match: float = Field(0.0, ge=0, le=0.2)
+    tracking: float = Field(0.0, ge=0, le=0.2)
+    tuner_repeatability: float = Field(0.0, ge=0, le=0.2)
+
+
 class Fault(Section):
     kind: str
     role: str | None = None
@@ -117,6 +130,7 @@ class BenchFile(Section):
     vna_correction: VnaCorrection | None = None
     room_temperature: f.Temperature | None = None
     chuck_temperature: f.Temperature | None = None
+    uncertainty: Uncertainty = Uncertainty.model_validate({})
     retries: int = Field(2, ge=0, le=10)
     calibration_lifetime: f.Duration = 4 * 3600.0
     simulation: Simulation = Simulation()

@@ -1,7 +1,7 @@
 """What a run file holds: records of a few kinds, each made of rows in tables."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -34,9 +34,10 @@ _COLUMNS_BY_UNIT = {
     "1": "point calibration dummy event action state reading position s s_model reflection "
     "receiver_reflection enr input_gain scatter gamma_opt_mag c_real c_imag fit_error "
     "tuner standard verification after_point baseline change departure "
-    "die_column die_row subsite fingers",
+    "share wafer die_column die_row subsite fingers",
     "m": "length finger_width",
-    "text": "name flags error kind message source method",
+    "text": "name flags error kind message source method quantity",
+    "that of the quantity": "sigma",
     "Hz": "frequency ft fmax spot_frequency",
     "s": "time elapsed",
     "K": "temperature room_temperature chuck_temperature",
@@ -53,6 +54,7 @@ _UNITS = all_units() | _UNITS
 
 
 def unit_of(column: str) -> str:
+    column = column.removesuffix("_sigma")
     if column in _UNITS:
         return _UNITS[column]
     if column.startswith("share_"):
@@ -92,5 +94,8 @@ class Source(Protocol):
 
     def columns(self, kind: str, table: str) -> list[str]:
         """Every column that any record has, in order of first appearance."""
+
+    def table(self, kind: str, name: str, columns: Sequence[str] | None = None) -> Table:
+        """The rows of all records by ascending key: the key column, and those named that exist."""
 
     def close(self) -> None: ...

@@ -1,6 +1,6 @@
 """A run, opened to read: finished, killed, or still being written."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 # Flags on a point that cast no doubt on its noise.
 _NOT_ABOUT_NOISE = ("ft_undefined", "fmax_undefined", "fmax_noisy", "spot_off_slope")
-_FURTHER = ("methods",)
+_FURTHER = ("budget", "outliers", "methods")
 _NOT_EXPORTED = ("error", "ca", "ca_raw")
 
 
@@ -156,11 +156,17 @@ def result_columns(run: Run) -> dict[str, list[str]]:
     return {
         table: [
             "point",
-            *sorted((n for n in merge(names) if n not in _NOT_EXPORTED), key="flags".__eq__),
+            *sorted((n for n in merge(names) if n not in _NOT_EXPORTED), key=_place(names)),
         ]
         for table, names in found.items()
         if names and table != "s"
     }
+
+
+def _place(names: list[str]) -> Callable[[str], tuple[bool, int]]:
+    """Each σ goes after its value, and the flags last."""
+    first = {name: i for i, name in enumerate(merge(names))}
+    return lambda name: (name == "flags", first.get(name.removesuffix("_sigma"), first[name]))
 
 
 def table_rows(point: int, table: Table) -> Iterator[dict[str, Any]]:
