@@ -74,6 +74,8 @@ class Keysight11713(ScpiTwin):
 
     def _set(self, channels: list[int], closed: bool) -> None:
         stuck = self._tuner_channels if self.station.tuner_stuck else set()
+        if any(self._closed[n] != closed for n in self._tuner_channels.intersection(channels)):
+            self.station.tuner_moved()
         self._closed.update({n: closed for n in channels if n not in stuck})
         self._route()
 
