@@ -135,7 +135,7 @@ def fit_powers(
         "states_ill_conditioned": solvable & (quality < ILL_CONDITIONED),
         "noise_bound": bound,
         "noise_fit_poor": poor,
-        "outliers": outliers.any(axis=0),
+        "outliers": np.logical_or.reduce(outliers),
     }
     states = count_states(model.gamma_source, usable)
     ca = coefficients_to_ca(x)

@@ -1,6 +1,9 @@
 """Finding the readings that disagree with the rest, by a forward search from a robust start."""
 
+from collections.abc import Iterator
+
 import numpy as np
+from numpy.typing import NDArray
 
 from labctl.twoport.matrix import Mask, Real
 
@@ -10,6 +13,7 @@ _FAR = 5.0  # no reading is left out within this many tolerances of what the oth
 _CHANCE = 1e-4  # of leaving out a good reading at a frequency, where the scatter is unknown
 _TRUST = 8  # degrees of freedom that a stated scatter counts for
 _STARTS = 64  # with 6 of 16 readings bad, all starts hold one of them once in 2,500 times
+_PRICE = 10.0  # of leaving a reading out, in −2·ln(likelihood)
 _RIDGE = 1e-12
 
 
@@ -29,7 +33,10 @@ def find_outliers(design: Real, target: Real, usable: Mask, stated: bool) -> Mas
 
     kept, trust = usable.copy(), _TRUST if stated else 0
     problem = design[suspect], target[suspect], usable[suspect]
-    kept[suspect] = _grow(*problem, _core(*problem), trust, 1.0)
+    # Half of the rows can agree on a wrong fit by chance, so a larger core is tried as well.
+    half, most = (_grow(*problem, core, trust, 1.0) for core in _cores(*problem))
+    better = _cost(*problem, most) <= _cost(*problem, half)
+    kept[suspect] = np.where(better[:, None], most, half)
 
     # If the whole band scatters beyond the tolerance, a frequency that does not is only lucky.
     squares = np.sum(kept * _fit(design, target, kept)[0] ** 2, axis=-1)
@@ -52,27 +59,35 @@ def _fit(design: Real, target: Real, kept: Mask) -> tuple[Real, Real]:
     return target - (spread @ (held @ target[..., None]))[..., 0], np.vecdot(spread, design)
 
 
-def _core(design: Real, target: Real, usable: Mask) -> Mask:
-    """The half of the rows that agree best: least trimmed squares, from exact fits to four.
+def _cost(design: Real, target: Real, usable: Mask, kept: Mask) -> Real:
+    """To choose between two sets of outliers. Scatter within the tolerance is as good as none."""
+    variance = np.sum(kept * _fit(design, target, kept)[0] ** 2, axis=-1) / (kept.sum(axis=-1) - 4)
+    misfit = usable.sum(axis=-1) * np.log(np.maximum(variance, 1))
+    return np.asarray(misfit + _PRICE * np.sum(usable & ~kept, axis=-1))
+
+
+def _cores(design: Real, target: Real, usable: Mask) -> Iterator[Mask]:
+    """The half, then the three quarters, that agree best: least trimmed squares from fits to four.
 
     A bad reading at a state far from the others draws a plain fit to itself, but not these.
     """
     count = usable.sum(axis=-1, keepdims=True)
-    size = np.maximum((count + 5) // 2, _LEAST_KEPT)
     problem = np.arange(len(design))[:, None, None]
     draws = np.random.default_rng(0).random((_STARTS, usable.shape[-1]))
     four = np.argpartition(draws + ~usable[:, None], 3, axis=-1)[..., :4]
     rows = design[problem, four]
     x = np.linalg.solve(_ridged(rows.mT @ rows), rows.mT @ target[problem, four][..., None])
     squares = np.where(usable[:, None], (target[:, None] - x[..., 0] @ design.mT) ** 2, np.inf)
-    inside = np.arange(usable.shape[-1]) < size[..., None]
-    best = np.argmin(np.sum(np.sort(squares), axis=-1, where=inside), axis=-1)
+    ordered = np.sort(squares)
 
-    def nearest(squares: Real) -> Mask:
-        return np.argsort(np.argsort(np.where(usable, squares, np.inf))) < size
+    def ranks(squares: Real) -> NDArray[np.intp]:
+        return np.argsort(np.argsort(np.where(usable, squares, np.inf)))
 
-    kept = nearest(squares[problem.ravel(), best])
-    return nearest(_fit(design, target, kept)[0] ** 2)
+    for size in np.maximum([(count + 5) // 2, (3 * count + 4) // 4], _LEAST_KEPT):
+        inside = np.arange(usable.shape[-1]) < size[..., None]
+        best = np.argmin(np.sum(ordered, axis=-1, where=inside), axis=-1)
+        kept = ranks(squares[problem.ravel(), best]) < size
+        yield ranks(_fit(design, target, kept)[0] ** 2) < size
 
 
 def _grow(

@@ -57,9 +57,10 @@ def calibrate(raw: NoiseCalibration) -> Receiver:
     second, _ = solve(
         replace(raw, readings=replace(raw.readings, cold=cold, hot=hot)), screen=False
     )
+    counts = np.sum(first.outliers, axis=(0, 1))
     flags = tuple(
         tuple(dict.fromkeys((*names, _RECEIVER_FLAGS["outliers"]))) if spoilt else names
-        for names, spoilt in zip(second.flags, first.outliers.any(axis=(0, 1)), strict=True)
+        for names, spoilt in zip(second.flags, counts, strict=True)
     )
     return replace(second, flags=flags, outliers=first.outliers)
 

@@ -1,10 +1,12 @@
 """The scatter of noise parameters from a file, judged by how rough they are along frequency."""
 
+from functools import cache
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from labctl.noise.scatter import widening
+from labctl.noise.scatter import TWO_SIGMA
 from labctl.noise.waves import ca_to_coefficients, changes_of_ca, square_root
 from labctl.twoport.grid import nearest
 from labctl.twoport.matrix import Complex, Mask, Real
@@ -14,7 +16,7 @@ _LEAST_ROWS = 7
 _WINDOW = 25  # differences that share one estimate, since the scatter changes over a band
 _WILD = 8.0  # times the median size of a difference: over 5σ
 _LEAST_WILD = 1e-3  # relative; below this a row is not wild, however smooth the others are
-_OVERLAP = (0.75, 0.3, 0.05)  # the correlation of differences 1, 2 and 3 rows apart
+_OVERLAP = (1, -0.75, 0.3, -0.05, 0)  # the correlation of differences 0, 1, 2, 3 or more apart
 
 
 @np.errstate(all="ignore")
@@ -36,8 +38,7 @@ def table_errors(frequency: Real, ca: Complex) -> Complex | None:
     rough = _differences(f[kept], x[kept], level[kept])[0]
     windows = rough[_around(np.cumsum(kept) - _SPAN // 2, _WINDOW, len(rough))]
     count = windows.shape[1]
-    overlap = sum(2 * (1 - lag / count) * r**2 for lag, r in enumerate(_OVERLAP, start=1))
-    scale = level * widening(np.array(count / (1 + overlap)))
+    scale = level * _widening(count)
     covariance = windows.mT @ windows / count * scale[:, None, None] ** 2
 
     departure = x - np.stack([np.interp(f, f[kept], part) for part in x[kept].T], axis=-1)
@@ -47,6 +48,21 @@ def table_errors(frequency: Real, ca: Complex) -> Complex | None:
     odd = ~valid & np.isfinite(ca).all(axis=(-2, -1))
     factor[odd] = factor[valid][nearest(f, frequency[odd])]
     return changes_of_ca(factor)
+
+
+@cache
+def _widening(count: int) -> float:
+    """Student's t over 2, for a variance that is the mean square of overlapping differences.
+
+    With λ the eigenvalues of their correlation over `count`, Craig's form of the normal tail gives
+    the chance of an error beyond t as the mean over θ in (0, π/2) of Π (1 + t²·λ/sin²θ)^(−1/2).
+    """
+    apart = np.abs(np.arange(count) - np.arange(count)[:, None])
+    values = np.linalg.eigvalsh(np.take(_OVERLAP, apart, mode="clip")) / count
+    t = np.geomspace(8, 2, 60)
+    ratio = t[:, None] / np.sin((np.arange(32) + 0.5) * np.pi / 64)
+    tail = np.mean(np.prod(1 + ratio[..., None] ** 2 * values, axis=-1) ** -0.5, axis=-1)
+    return float(np.interp(1 - TWO_SIGMA, tail, t)) / 2
 
 
 def _around(centre: NDArray[np.intp], width: int, count: int) -> NDArray[np.intp]:

@@ -123,5 +123,5 @@ def _factor(*changes: Real | Complex) -> Complex:
 
     A complex column h stands for two: Re(h·δz) for a unit error in each part of z.
     """
-    columns = np.concatenate(changes, axis=-1)
+    columns: Complex = np.concatenate(changes, axis=-1, dtype=complex)
     return changes_of_ca(square_root((columns @ columns.conj().mT).real))

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+import friis
 from friis import DUT, GAMMA_SOURCE, STATES, Bench, F
 from labctl.noise.calibration_errors import trace_noise
 from labctl.noise.cold_source import fit_cold_source
@@ -62,6 +63,39 @@ def test_calibration_errors_of_powers_and_of_trace_noise(scatter, trace):
     assert_covers(fits, errors_of(*EXACT, receivers[0]).local["calibration"], 0.07)
 
 
+def missed(rng, sigma):
+    """Each Γs on one visit, and the gain that leaves the hot source's delivered power as it is."""
+    error = rng.normal(0, sigma, (*GAMMA_SOURCE.shape, 2)) @ [1, 1j]
+    gamma = GAMMA_SOURCE + error * (np.arange(48) > 0)[:, None]
+    return gamma, friis.SOURCE_GAIN * (1 - abs(GAMMA_SOURCE) ** 2) / (1 - abs(gamma) ** 2)
+
+
+def test_tuner_repeatability_in_characterisation_calibration_and_reading(monkeypatch):
+    rng, stated, fits = np.random.default_rng(4), Stated(tuner_repeatability=1e-3), []
+    bench, s_dut = Bench(scatter=1e-5), friis.skrf.network.s2a(friis.S_DUT)
+    visits = [[missed(rng, 1e-3) for _ in range(3)] for _ in range(100)]
+    exact = errors_of(
+        *bench.device(CHOSEN), calibrate(bench.calibration(CHOSEN)), tuner_repeatability=1e-3
+    )
+    for visit in visits:
+        seen = []
+        for gamma, gain in visit:
+            gamma_out, dut_gain = friis.through(s_dut, gamma)
+            now = {
+                "GAMMA_SOURCE": gamma,
+                "SOURCE_GAIN": gain,
+                "GAMMA_OUT": gamma_out,
+                "DUT_GAIN": dut_gain,
+            }
+            for name, value in now.items():
+                monkeypatch.setattr(friis, name, value)
+            seen.append(bench.calibration(CHOSEN) if len(seen) < 2 else bench.device(CHOSEN))
+        receiver = calibrate(replace(seen[1], states=seen[0].states))
+        fits.append(fit_cold_source(*seen[2], receiver, stated))
+    assert_covers(fits, exact.local["tuner_repeatability"], 0.07)
+    assert not any(fit.outliers.any() for fit in fits)
+
+
 def test_scatter_beyond_what_is_stated_is_noticed_and_none_is_invented():
     receiver = calibrate(Bench().calibration())
     stated = np.linalg.norm(
@@ -93,7 +127,7 @@ def test_stated_values_move_the_fit_as_predicted():
 def test_residual_vna_errors_reach_the_fit_through_calibration_and_device():
     raw, sizes = (
         Bench().calibration(),
-        {"directivity": 1e-5, "source_match": 2e-5, "tracking": 3e-5},
+        {"directivity": 2e-6, "source_match": 4e-6, "tracking": 6e-6},
     )
     errors = errors_of(*EXACT, calibrate(raw), **sizes)
     direct = errors.respond(residual_shifts(EXACT[1].s, *sizes.values()))
