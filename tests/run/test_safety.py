@@ -195,7 +195,10 @@ def test_a_gate_that_holds_the_device_off_stays_on_while_the_drain_is_out_of_rea
 def test_a_trace_replays_to_the_same_results(tmp_path):
     (tmp_path / "s.yaml").write_text(short_sequence())
     (tmp_path / "b.yaml").write_text(
-        changed(BENCH, simulation={"faults": [{"kind": "lost_reply", "at": 900, "count": 3}]})
+        changed(
+            BENCH,
+            simulation={"faults": [{"kind": "lost_reply", "role": "vna", "at": 150, "count": 3}]},
+        )
     )
     run = ["run", tmp_path / "s.yaml", "--bench", tmp_path / "b.yaml"]
     assert (
