@@ -1,5 +1,6 @@
 """The example sequences and benches that ship with labctl."""
 
+import json
 from importlib.resources import files
 from pathlib import Path
 
@@ -19,15 +20,25 @@ def folder() -> Path:
     )
 
 
-def copy_to(target: Path, force: bool, names: tuple[str, ...] = ()) -> list[Path]:
-    sources = [folder() / name for name in names] or sorted(folder().glob("*.yaml"))
-    copies = [target / source.name for source in sources]
+def copy_to(target: Path, force: bool) -> list[Path]:
+    """The examples, and the schemas that their first lines name for editors."""
+    from labctl.sequence import json_schema
+
+    schemas = {"sequence": json_schema.sequence_schema(), "bench": json_schema.bench_schema()}
+    texts = {
+        f"{kind}.schema.json": json.dumps(schema, indent=1) for kind, schema in schemas.items()
+    }
+    for source in sorted(folder().glob("*.yaml")):
+        text = source.read_text(encoding="utf-8")
+        kind = "sequence" if "\nsteps:" in text else "bench" if "driver:" in text else None
+        line = f"# yaml-language-server: $schema={kind}.schema.json\n" if kind else ""
+        texts[source.name] = line + text
     if target.exists() and not target.is_dir():
         raise InputError("this is a file; name a folder", file=target)
-    for copy in copies:
-        if copy.exists() and not force:
-            raise InputError("the file exists; use --force to overwrite it", file=copy)
+    for name in texts:
+        if (target / name).exists() and not force:
+            raise InputError("the file exists; use --force to overwrite it", file=target / name)
     target.mkdir(parents=True, exist_ok=True)
-    for source, copy in zip(sources, copies, strict=True):
-        copy.write_bytes(source.read_bytes())
-    return copies
+    for name, text in texts.items():
+        (target / name).write_text(text, encoding="utf-8")
+    return [target / name for name in texts]

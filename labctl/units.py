@@ -47,7 +47,7 @@ def _symbols() -> dict[str, tuple[str, int, float]]:
             table[spelling] = (unit, 0, 1)
             table.update({p + spelling: (unit, _PREFIXES[p], 1) for p in prefixes})
 
-    # No mega for bias and no milli for frequency: `60 MA` and `5 mHz` are slips of the shift key.
+    # No mega for bias and no milli for frequency, so `60 MA` and `5 mhz` have one meaning.
     add("V", "V v", "num")
     add("A", "A a", "fpnum")
     add("W", "W w", "num")
@@ -74,24 +74,32 @@ def _symbols() -> dict[str, tuple[str, int, float]]:
 
 
 _SYMBOLS = _symbols()
-_CELSIUS = ("C", "°C", "° C", "degC", "oC")
+_CELSIUS = ("c", "°c", "° c", "degc", "oc")
 ZERO_CELSIUS = 273.15
+
+
+def _in_one_case(symbol: str, units: tuple[str, ...]) -> tuple[str, int, float] | None:
+    """`100 UA` or `170 ff`, where only one unit of the kind wanted is spelt that way."""
+    if not (symbol.isupper() or symbol.islower()):
+        return None
+    fits = {v for k, v in _SYMBOLS.items() if k.lower() == symbol.lower() and v[0] in units}
+    return fits.pop() if len(fits) == 1 else None
 
 
 def parse_any(text: str, units: tuple[str, ...], bare: bool = False) -> tuple[float, str]:
     """The SI value, and which of the units it has. A bare number takes the first, if allowed."""
     wanted = " or ".join(f"{_KINDS[u][0]} such as '{_KINDS[u][1]}'" for u in units)
-    plain = unicodedata.normalize("NFKC", text).strip().translate(str.maketrans("μ−–", "u--"))
+    plain = unicodedata.normalize("NFKC", text).strip().translate(str.maketrans("μΜ−–", "uU--"))
     match = _QUANTITY.fullmatch(plain)
     if not match:
         raise ValueError(f"'{text}' is not a number; expected {wanted}")
     digits, exponent, symbol = match.groups()
-    offset = ZERO_CELSIUS if symbol in _CELSIUS else 0.0
+    offset = ZERO_CELSIUS if symbol.lower() in _CELSIUS else 0.0
     if not symbol and not bare:
         raise ValueError(f"'{text}' has no unit; expected {wanted}")
     if re.match(r",\d", symbol):
         raise ValueError(f"'{text}' has a comma; write decimals with a point")
-    found = _SYMBOLS.get("K" if offset else symbol or units[0])
+    found = _SYMBOLS.get("K" if offset else symbol or units[0]) or _in_one_case(symbol, units)
     if found is None:
         raise ValueError(f"'{text}' has the unknown unit '{symbol}'; expected {wanted}")
     unit, power, factor = found

@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import shutil
 
 import pytest
 
@@ -10,7 +11,7 @@ from labctl.flags import FLAGS
 from labctl.sequence import bench_schema, schema, wafer
 from labctl.sequence.fields import Section
 from runs import DEMO, changed, labctl, plan_of
-from support import ROOT
+from support import REFERENCE, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"(?:`([\w./]+)`[^`]*?)?^```(\w*)\n(.*?)^```", re.S | re.M)
@@ -39,10 +40,17 @@ def follow(page):
 
 
 @pytest.mark.parametrize(
-    "pages", [["README.md", "docs/python.md", "docs/run-file.md"], ["docs/first-bench.md"]], ids=str
+    "pages",
+    [
+        ["README.md", "docs/python.md", "docs/run-file.md"],
+        ["docs/first-bench.md"],
+        ["docs/tutorial.md"],
+        ["docs/files.md"],
+    ],
+    ids=str,
 )
 def test_the_commands_work(tmp_path, monkeypatch, pages):
-    monkeypatch.chdir(tmp_path)
+    monkeypatch.chdir(shutil.copytree(REFERENCE / "mos_open_short", tmp_path / "work"))
     assert all(follow(page) for page in pages)
 
 

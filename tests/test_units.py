@@ -19,6 +19,8 @@ from labctl import units
         ("27 °C", "K", 300.15),
         ("-40C", "K", 233.15),
         ("300K", "K", 300),
+        ("60 MA", "A", 0.06),
+        ("170 ff", "F", 1.7e-13),
         ("5 ms", "s", 5e-3),
         ("5 mS", "S", 5e-3),
         ("2 min", "s", 120),
@@ -38,7 +40,7 @@ def test_spellings(text, unit, value):
     [
         ("1", "V", "no unit"),
         ("1 mA", "V", "it is a current"),
-        ("60 MA", "A", "unknown unit"),
+        ("1 MOHM", "ohm", "unknown unit"),
         ("5 mHz", "Hz", "unknown unit"),
         ("1,5 V", "V", "comma"),
         ("nan V", "V", "not a number"),

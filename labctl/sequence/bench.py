@@ -1,10 +1,11 @@
 """The bench file: which instrument fills each role, and what is known of the set-up."""
 
 import inspect
+import re
 from dataclasses import dataclass, field
-from typing import Any, get_type_hints
+from typing import Annotated, Any, Literal, get_args, get_origin, get_type_hints
 
-from pydantic import create_model
+from pydantic import BeforeValidator, create_model
 
 from labctl.errors import suggest
 from labctl.sequence import fields as f
@@ -94,10 +95,20 @@ def _address(text: str) -> str:
     from pyvisa import rname
 
     try:
-        return rname.to_canonical_name(text)
+        # VISA ignores case, but PyVISA takes a class in small letters for another field.
+        return rname.to_canonical_name(
+            re.sub(r"(?i)::(instr|socket)$", lambda m: m[0].upper(), text)
+        )
     except ValueError:
         cause = f"'{text}' is not a VISA address such as GPIB0::16::INSTR"
         raise Below(cause if text else "this key is required", "address") from None
+
+
+def _in_any_case(hint: Any) -> Any:
+    if get_origin(hint) is not Literal:
+        return hint
+    spelling = {str(choice).lower(): choice for choice in get_args(hint)}
+    return Annotated[hint, BeforeValidator(lambda word: spelling.get(str(word).lower(), word))]
 
 
 def options_model(driver: type) -> type[Section]:
@@ -105,7 +116,7 @@ def options_model(driver: type) -> type[Section]:
     constructor = driver.__init__  # type: ignore[misc]
     hints = get_type_hints(constructor)
     keywords: dict[str, Any] = {
-        name: (hints[name], ... if p.default is p.empty else p.default)
+        name: (_in_any_case(hints[name]), ... if p.default is p.empty else p.default)
         for name, p in inspect.signature(constructor).parameters.items()
         if p.kind is p.KEYWORD_ONLY
     }

@@ -55,7 +55,7 @@ class Instrument(Section):
 
     model_config = ConfigDict(extra="allow")
 
-    driver: str
+    driver: f.Word
     address: str = ""
 
 

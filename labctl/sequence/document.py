@@ -4,6 +4,7 @@ PyYAML's own guesses (`1e9` is text, `off` is false, `010` is 8) never apply, an
 constructed, so no file can run code.
 """
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, TypeVar
@@ -17,6 +18,7 @@ from labctl.text import read_text
 MAX_CHARACTERS = 2_000_000
 MAX_DEPTH = 30
 MAX_VALUES = 200_000  # with every alias expanded
+_NAMES = ("wafer", "devices")
 
 KeyPath = tuple[str | int, ...]
 Model = TypeVar("Model", bound=BaseModel)
@@ -50,20 +52,38 @@ class Document:
         self._lines: dict[KeyPath, int] = {}
         if len(text) > MAX_CHARACTERS:
             raise InputError(f"longer than {MAX_CHARACTERS:,} characters", file=name)
+        plain = text.replace("\u00a0", " ")
+        plain = re.sub(r"(?m)^([ \t]*)(.*)", lambda m: m[1] + m[2].replace("\t", " "), plain)
+        indented = re.search(r"(?m)^ *\t[ \t]*[^\s#]", plain)
+        readings, failure = [], None
+        # YAML forbids tabs in indentation. They are taken if their width makes no difference.
+        for width in (2, 4, 8) if indented else (2,):
+            try:
+                readings.append((self._parse(plain.expandtabs(width)), self._lines))
+            except InputError as error:
+                failure = failure or error
+        if failure and not readings:
+            raise failure
+        self.data, self._lines = readings[0]
+        if indented and any(data != self.data for data, _ in readings):
+            line = plain.count("\n", 0, indented.start()) + 1
+            cause = "its meaning depends on the width of a tab; indent with spaces"
+            raise InputError(cause, file=name, line=line)
+
+    def _parse(self, text: str) -> Any:
         try:
-            root = yaml.compose(text.replace("\u00a0", " "), _Loader)
+            root = yaml.compose(text, _Loader)
         except yaml.MarkedYAMLError as error:
             cause = ", ".join(filter(None, [error.context, error.problem]))
-            if "'\\t'" in cause:
-                cause = "it has a tab; use spaces"
             line = error.problem_mark.line + 1 if error.problem_mark else None
-            raise InputError(f"not valid YAML: {cause}", file=name, line=line) from None
+            raise InputError(f"not valid YAML: {cause}", file=self.name, line=line) from None
         except yaml.YAMLError as error:
-            raise InputError(f"not valid YAML: {str(error).splitlines()[0]}", file=name) from None
+            cause = str(error).splitlines()[0]
+            raise InputError(f"not valid YAML: {cause}", file=self.name) from None
         if root is None:
-            raise InputError("the file is empty", file=name)
-        self._lines[()] = root.start_mark.line + 1
-        self.data = self._plain(root, ())
+            raise InputError("the file is empty", file=self.name)
+        self._lines = {(): root.start_mark.line + 1}
+        return self._plain(root, ())
 
     @classmethod
     def read(cls, path: str | Path) -> "Document":
@@ -118,9 +138,15 @@ class Document:
             if key.value == "<<" and isinstance(value, yaml.MappingNode) and value is not node:
                 merged |= self._plain(value, path)
                 continue
-            here = (*path, key.value)
+            # Keys may be in any case. Quantities and the user's own names stay as they are.
+            name = (
+                key.value
+                if re.search(r"^\W*\d", key.value) or path == _NAMES
+                else key.value.lower()
+            )
+            here = (*path, name)
             first, self._lines[here] = self._lines.get(here), key.start_mark.line + 1
-            if key.value in mapping:
+            if name in mapping:
                 raise self.error(here, f"duplicate key, first given on line {first}")
-            mapping[key.value] = self._plain(value, here)
+            mapping[name] = self._plain(value, here)
         return merged | mapping

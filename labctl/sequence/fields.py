@@ -5,7 +5,14 @@ from collections.abc import Callable
 from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    PlainValidator,
+    model_validator,
+)
 
 from labctl import units
 from labctl.deembed import METHODS
@@ -40,14 +47,16 @@ def check_keys(data: dict[str, Any], keys: list[str]) -> None:
 
 
 def one_of(*choices: str) -> BeforeValidator:
-    def check(value: Any) -> Any:
-        if value not in choices:
-            raise ValueError(f"'{value}' is not known; {suggest(str(value), choices)}")
-        return value
+    def check(value: Any) -> str:
+        if (word := str(value).lower()) not in choices:
+            raise ValueError(f"'{value}' is not known; {suggest(word, choices)}")
+        return word
 
-    return BeforeValidator(check)
+    words: Any = Literal
+    return BeforeValidator(check, json_schema_input_type=words[choices])
 
 
+Word = Annotated[str, AfterValidator(str.lower)]
 as_list = BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
 
 
@@ -72,7 +81,7 @@ def quantity(
             )
         return value
 
-    return BeforeValidator(convert)
+    return BeforeValidator(convert, json_schema_input_type=str)
 
 
 def _difference(text: Any, unit: str, *path: str) -> float:
@@ -80,7 +89,7 @@ def _difference(text: Any, unit: str, *path: str) -> float:
     if unit != "K" or not isinstance(text, str):
         return scalar(text, (unit,), *path)[0]
     size = scalar(text.lstrip("-−"), ("K",), *path)[0]
-    size = round(size - units.ZERO_CELSIUS, 9) if text.endswith("C") else size
+    size = round(size - units.ZERO_CELSIUS, 9) if text.endswith(("C", "c")) else size
     return -size if text[0] in "-−" else size
 
 
@@ -141,7 +150,7 @@ def _range(data: dict[str, Any], kinds: tuple[str, ...]) -> Series:
         raise ValueError("a range needs either 'step' or 'points'")
     start, unit = scalar(data["from"], kinds, "from")
     stop, _ = scalar(data["to"], (unit,), "to")
-    spacing = data.get("spacing", "linear")
+    spacing = str(data.get("spacing", "linear")).lower()
     if spacing not in ("linear", "log"):
         raise Below("choose from linear, log", "spacing")
     if "step" in data:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from labctl.errors import InputError
 from labctl.extract.noise_columns import parameter_columns
 from labctl.extract.result import PointResult, merge
-from labctl.store import codec
+from labctl.store import codec, labelled
 from labctl.store.derive import Derivation, with_drift
 from labctl.store.hdf5 import Hdf5Reader, check_format, stored_id
 from labctl.store.journal import Journal, journal_path
@@ -21,6 +21,7 @@ from labctl.twoport.scikit_rf import to_skrf
 
 if TYPE_CHECKING:
     import skrf
+    import xarray
 
 # Flags on a point that cast no doubt on its noise.
 _NOT_ABOUT_NOISE = ("ft_undefined", "fmax_undefined", "fmax_noisy", "spot_off_slope")
@@ -90,6 +91,17 @@ class Run:
                 network.frequency, network.s, result.device.noise_frequency, result.raw_ca
             )
         return to_skrf(network)
+
+    def networks(self, deembedded: bool = True) -> dict[int, "skrf.Network"]:
+        """Of every point that has S-parameters."""
+        return {p: self.network(p, deembedded) for p, result in results(self) if result.device}
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """Every result, labelled by point and frequency, with its units."""
+        return labelled.dataset(results(self), self.info())
+
+    def _repr_html_(self) -> str:
+        return labelled.summary_html(self.path.name, self.info(), self.points())
 
     def info(self) -> dict[str, Any]:
         """What `labctl info --json` prints."""

@@ -120,7 +120,7 @@ def test_a_missing_role(tmp_path, role):
         (DEMO.replace("  - calibrate: noise\n", ""), "needs a '- calibrate: noise' step before"),
         (DEMO.replace("[open, short]", "[open]"), "open-short needs the short"),
         (DEMO.replace("  gate:  {", "  #"), "limits.gate: limits are required"),
-        (DEMO.replace("  gate:", "\tgate:"), "line 5: not valid YAML: it has a tab"),
+        ("a:\n  b:\n\tc: 1\n", "line 3: its meaning depends on the width of a tab"),
         ("", "empty"),
         ("- a\n- b\n", "expected a mapping"),
         ("a: " + "[" * 500 + "]" * 500, "nested more than"),

@@ -90,3 +90,17 @@ def test_a_newer_format_is_refused(demo, tmp_path):
         file.attrs["format_version"] = 99
     outcome = labctl("info", tmp_path / "run.h5")
     assert (outcome.status, "upgrade labctl" in outcome.err) == (2, True)
+
+
+def test_labelled_data_and_the_notebook_summary(demo):
+    with open_run(demo) as run:
+        data, noise, page = run.to_xarray(), run.noise(), run._repr_html_()
+        assert (
+            data.s.sel(point=6, port_out=2, port_in=1).values.tolist()
+            == run.networks()[6].s[:, 1, 0].tolist()
+        )
+    row = (noise["point"] == 6) & (noise["frequency"] == 1e10)
+    at = data.swap_dims(point="vgs_set").sel(vgs_set=1.2, noise_frequency=1e10)
+    assert (at.nfmin_db, at.sid_spectrum) == (noise["nfmin_db"][row][0], noise["sid"][row][0])
+    assert (data.cgs.units, data.attrs["status"]) == ("F", "complete")
+    assert "13 of 13 points" in page and "GHz" in page
