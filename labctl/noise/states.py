@@ -5,13 +5,14 @@ from numpy.typing import NDArray
 
 from labctl.noise.waves import basis, delivered_temperature
 from labctl.twoport.correlation import T0
+from labctl.twoport.gain import output_reflection
 from labctl.twoport.matrix import Complex, Mask, Real
 from labctl.twoport.parameters import parameters_to_ca
 
 # The scatter is relative, so a state tells most where the total noise is low. The device is not
 # known yet, so the weights are those of a typical small transistor: its Γopt lies towards the
 # open circuit, which is also where a source sees the gate noise.
-_TYPICAL_DEVICE = parameters_to_ca(np.array(1.8), np.array(60.0), np.array(0.6 * np.exp(0.5j)))
+TYPICAL_DEVICE = parameters_to_ca(np.array(1.8), np.array(60.0), np.array(0.6 * np.exp(0.5j)))
 
 # Towards the edge of the chart the error of Γs outgrows the scatter; at this |Γs| they are equal.
 _TRUSTED_REFLECTION = 0.85
@@ -19,6 +20,17 @@ _STEEPNESS = 24
 
 _RIDGE = 1e-6  # keeps the information invertible while fewer than four states are held
 _LEAST_IMPROVEMENT = 1e-9
+
+# Trace noise can make a state that is just unstable look stable.
+STABILITY_MARGIN = 0.015
+
+
+def stable_states(s: Complex, gamma_source: Complex) -> Mask:
+    """(state,): those at which a device of this S is stable over the whole band."""
+    margin = np.clip((1 - np.abs(s[:, 1, 1])) / 2, 0, STABILITY_MARGIN)
+    unstable = np.abs(output_reflection(s, gamma_source)) >= 1 - margin
+    # Where no state is stable none can be preferred; the fit leaves that frequency out.
+    return ~np.any(unstable[:, ~unstable.all(axis=0)], axis=-1) & ~unstable.all()
 
 
 def choose_states(
@@ -57,7 +69,7 @@ def _weighted_rows(gamma_source: Complex, usable: Mask | None) -> Real:
     if usable is not None:
         valid &= usable.reshape(len(valid), -1)
     gamma = np.where(valid, gamma_source, 0)
-    total = 1 - np.abs(gamma) ** 2 + delivered_temperature(_TYPICAL_DEVICE, gamma) / T0
+    total = 1 - np.abs(gamma) ** 2 + delivered_temperature(TYPICAL_DEVICE, gamma) / T0
     error = np.hypot(1, (np.abs(gamma) / _TRUSTED_REFLECTION) ** _STEEPNESS)
     return (basis(gamma) * (valid / (total * error))[..., None]).swapaxes(0, 1)
 

@@ -15,7 +15,8 @@ from labctl.noise.tuner_table import TunerTable
 from labctl.records import Measurement, NoiseCalibration, SourceStates
 from labctl.run.analyser import Analyser
 from labctl.run.logbook import Logbook
-from labctl.run.powers import ColdSource, read_powers
+from labctl.run.meter import Meter, Tour
+from labctl.run.powers import ColdSource
 from labctl.run.station import Station
 from labctl.run.tuning import Tuning
 from labctl.sequence.actions import Place
@@ -54,6 +55,7 @@ class NoiseCalibrations:
         assert plan.sequence.noise is not None
         self._station, self._analyser, self._tuning, self._log = station, analyser, tuning, log
         self._noise, self._averages = plan.sequence.noise, plan.sequence.s.calibration_averages
+        self._meter = Meter(station, tuning.frequency, self._noise.bandwidth)
         self.current: ColdSource | None = None
         self.proven = False  # whether it has been made or verified since the instruments connected
 
@@ -77,7 +79,7 @@ class NoiseCalibrations:
         """After a break, on the thru: keep the calibration if it still holds, or make a new one."""
         if self.current:
             # A receiver sets its range on its first reading, so give it the same one as then.
-            self.current.read(np.array([0]), hot=1)
+            self.current.read([0], hot=1)
             self.proven = self.verify(action, "thru", temperature, avoid=[])
         if not self.proven:
             self.calibrate(action, temperature)
@@ -114,13 +116,13 @@ class NoiseCalibrations:
         reflection = self._tuning.receiver_reflection()
         chosen = np.union1d([0], choose_states(states.reflection, self._noise.states))
         integration = CALIBRATION_INTEGRATION * self._noise.integration
-        readings, flags = read_powers(self._station, states, chosen, integration, hot=len(chosen))
+        tour = Tour(self._meter, states).visit(chosen, integration, hot=len(chosen))
         enr, room = bench.data.enr.ratio(frequency), bench.file.room_temperature
-        raw = NoiseCalibration(states, reflection, readings, enr, gain, room, temperature)
+        raw = NoiseCalibration(states, reflection, tour.readings, enr, gain, room, temperature)
         # Only a calibration that works is stored, so that a resumed run makes it again.
         current = self._use(self._log.source.count("calibrations"), raw)
         self._log.add("calibrations", codec.encode_calibration(raw, **self._log.context(action)))
-        for flag in merge(flags, *current.receiver.flags):
+        for flag in merge(tour.flags, *current.receiver.flags):
             self._log.warn(f"the noise calibration is flagged {flag}")
         self.verify(action, "thru", temperature, avoid=chosen.tolist())
         self.proven = True
@@ -134,7 +136,7 @@ class NoiseCalibrations:
         gamma = current.receiver.gamma_source
         fresh = ~np.isin(np.arange(len(gamma)), avoid)
         chosen = choose_states(gamma, VERIFICATION_STATES, fresh if fresh.any() else None)
-        readings, _ = current.read(chosen, hot=len(chosen))
+        readings = current.read(chosen, hot=len(chosen))
         departure = verify_passive(readings, network, current.receiver, temperature)
         failed = passive_fails(departure, readings) | np.isnan(departure).all()
         flags = ("calibration_check_failed",) if failed.any() else ()
@@ -156,7 +158,8 @@ class NoiseCalibrations:
     def _use(self, key: int, raw: NoiseCalibration) -> ColdSource:
         """Fails now, rather than after a night of points that cannot be analysed."""
         try:
-            self.current = ColdSource(self._station, self._noise, key, raw.states, calibrate(raw))
+            receiver = calibrate(raw)
         except AnalysisError as error:
             raise RunError(str(error)) from None
+        self.current = ColdSource(self._meter, self._noise, key, raw.states, receiver)
         return self.current

@@ -1,61 +1,90 @@
-"""Reading noise powers at the source states of a calibration."""
+"""Measuring a device's noise powers at the source states of a calibration."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 
+from labctl.noise.cold_source import fit_cold_source
+from labctl.noise.fit import NoiseFit
 from labctl.noise.receiver import Receiver
-from labctl.noise.states import choose_states
-from labctl.records import NoiseReadings, SourceStates
-from labctl.run.station import Station
+from labctl.noise.states import choose_states, stable_states
+from labctl.records import NoiseReadings, SourceStates, Stated
+from labctl.run.meter import Meter, Tour
 from labctl.sequence.schema import Noise
-from labctl.twoport.gain import output_reflection
+from labctl.twoport.matrix import Mask
 from labctl.twoport.network import TwoPort
 
-# Trace noise can make a state that is just unstable look stable.
-STABILITY_MARGIN = 0.015
+# What is still wrong after this many repeats is no passing disturbance.
+REPEAT_ROUNDS = 2
+MOST_REPEATS = 12  # readings, at one point
 
 
-def read_powers(
-    station: Station, states: SourceStates, chosen: NDArray[np.intp], integration: float, hot: int
-) -> tuple[NoiseReadings, list[str]]:
-    """Cold powers at the chosen states, and hot ones too at the first `hot` of them."""
-    station.switch.route("noise_source", "receiver")
-    powers = []
-    for i, state in enumerate(chosen):
-        station.tuner.move(tuple(states.position[state].tolist()))
-        powers.append(station.receiver.measure(integration, i < hot))
-    cold, warm = np.array([p.cold for p in powers]), np.array([p.hot for p in powers])
-    readings = NoiseReadings(
-        states.frequency, chosen, cold, warm, np.array([p.scatter for p in powers])
-    )
-    return readings, [flag for p in powers for flag in p.flags]
+@dataclass(frozen=True)
+class NoisePoint:
+    network: TwoPort  # with any further sweeps averaged in
+    readings: NoiseReadings | None
+    flags: list[str]
+    repeated: list[int] = field(default_factory=list)  # the readings that were taken again
+    values: Mapping[str, float] = field(default_factory=dict)
 
 
 class ColdSource:
     """The noise measurement of a device, under one calibration."""
 
     def __init__(
-        self, station: Station, noise: Noise, key: int, states: SourceStates, receiver: Receiver
+        self, meter: Meter, noise: Noise, key: int, states: SourceStates, receiver: Receiver
     ) -> None:
-        self._station, self._noise = station, noise
+        self.meter, self.noise = meter, noise
         self.key, self.states, self.receiver = key, states, receiver
+        self.stated = Stated(**meter.station.bench.file.uncertainty.model_dump())
         self.flags: list[str] = []  # what its verification found
         self._usual = choose_states(receiver.gamma_source, noise.states)
 
-    def measure(self, dut: TwoPort) -> tuple[NoiseReadings | None, list[str]]:
+    def measure(self, dut: TwoPort) -> NoisePoint:
         """One hot reading comes with it, which checks the receiver's gain and linearity."""
-        s, gamma = dut.s_at(self.states.frequency), self.receiver.gamma_source
-        margin = np.clip((1 - np.abs(s[:, 1, 1])) / 2, 0, STABILITY_MARGIN)
-        unstable = np.abs(output_reflection(s, gamma)) >= 1 - margin
-        # Where no state is stable none can be preferred; the fit leaves that frequency out.
-        stable = ~np.any(unstable[:, ~unstable.all(axis=0)], axis=-1) & ~unstable.all()
-        chosen = self._usual
+        stable, chosen = self.stable(dut), self._usual
         if not stable[chosen].all():
             if stable.sum() < 4:
-                return None, ["no_stable_states"]
-            chosen = choose_states(gamma, self._noise.states, stable)
-        readings, flags = self.read(chosen, hot=1)
-        return readings, flags + self.flags
+                return NoisePoint(dut, None, ["no_stable_states"])
+            chosen = choose_states(self.receiver.gamma_source, self.noise.states, stable)
+        tour = self.tour().visit(chosen, self.noise.integration, hot=1)
+        repeats = Repeats(tour, self)
+        repeats.fit(dut)
+        return NoisePoint(dut, tour.readings, tour.flags + self.flags, repeats.rows)
 
-    def read(self, chosen: NDArray[np.intp], hot: int) -> tuple[NoiseReadings, list[str]]:
-        return read_powers(self._station, self.states, chosen, self._noise.integration, hot)
+    def stable(self, dut: TwoPort) -> Mask:
+        return stable_states(dut.s_at(self.states.frequency), self.receiver.gamma_source)
+
+    def tour(self) -> Tour:
+        return Tour(self.meter, self.states)
+
+    def read(self, chosen: Iterable[int], hot: int) -> NoiseReadings:
+        return self.tour().visit(chosen, self.noise.integration, hot).readings
+
+
+class Repeats:
+    """Takes a point's outlying readings again. They stay in its data, and the fit omits them."""
+
+    def __init__(self, tour: Tour, source: ColdSource) -> None:
+        self._tour, self._source = tour, source
+        self.rows: list[int] = []
+
+    def fit(self, dut: TwoPort) -> NoiseFit:
+        tour, receiver, stated = self._tour, self._source.receiver, self._source.stated
+        fit = fit_cold_source(tour.readings, dut, receiver, stated)
+        for _ in range(REPEAT_ROUNDS):
+            outlying = np.flatnonzero(fit.outliers.any(axis=1)).tolist()
+            rows = [row for row in outlying if row not in self.rows][
+                : MOST_REPEATS - len(self.rows)
+            ]
+            if not rows:
+                break
+            self.rows += rows
+            states = tour.route(tour.state[row] for row in rows)
+            for row in sorted(rows, key=lambda row: states.index(tour.state[row])):
+                # A disturbance that shows at some of a sweep's frequencies may lurk in the rest.
+                at = np.isfinite(tour.readings.cold[row])
+                tour.read(tour.state[row], tour.integration[row], at)
+            fit = fit_cold_source(tour.readings, dut, receiver, stated)
+        return fit

@@ -7,6 +7,7 @@ from labctl.errors import RunError
 from labctl.extract.result import merge
 from labctl.records import Measurement
 from labctl.run import drift
+from labctl.run.adaptive import Adaptive
 from labctl.run.analyser import Analyser
 from labctl.run.bias import BiasControl, LimitExceeded
 from labctl.run.contact import check_contact
@@ -17,6 +18,7 @@ from labctl.run.station import Station
 from labctl.sequence.actions import Sweep, Visit
 from labctl.sequence.plan import Plan
 from labctl.store import codec
+from labctl.store.derive import Dummies
 
 # A reference point needs this much current, since below threshold any drift looks large.
 REFERENCE_CURRENT = 100e-6
@@ -43,6 +45,7 @@ class Sweeper:
         self._plan, self._station, self._analyser, self._log = plan, station, analyser, log
         self._temperature, self._stored = temperature, stored
         self._bias = BiasControl(station, plan)
+        self._dummies = Dummies(log.source)
         self._contact: dict[Visit, tuple[str, ...]] = {}
         self._given_up: dict[Visit, str] = {}
 
@@ -50,6 +53,10 @@ class Sweeper:
         """Measure the points that the run does not yet hold."""
         self._action, self._sweep = action, sweep
         self._noise = noise if "noise" in sweep.measure else None
+        self._adaptive = None
+        if self._noise and self._noise.noise.target and self._analyser:
+            dummies = self._dummies.before(action)
+            self._adaptive = Adaptive(self._plan, self._analyser, self._noise, dummies)
         cause = self._given_up.get(sweep.visit)
         if cause is None:
             self._station.land(sweep.visit.place)
@@ -121,7 +128,7 @@ class Sweeper:
         try:
             for point in missing:
                 self._station.observer.activity(f"point {point}, {sweep.visit.place}")
-                measurement = self._measure(sweep.levels.rows[point - sweep.first_point])
+                measurement = self._measure(point)
                 self._store(point, measurement, True)
                 if "compliance" in measurement.flags and policy != "flag":
                     self._react(policy, "compliance", f"an SMU is in compliance at point {point}")
@@ -135,9 +142,9 @@ class Sweeper:
         except LimitExceeded as error:
             self._react("lost", "limit_exceeded", str(error))
 
-    def _measure(self, row: tuple[float, ...]) -> Measurement:
+    def _measure(self, point: int) -> Measurement:
         sweep, levels, sequence = self._sweep, self._sweep.levels, self._plan.sequence
-        flags = list(self._contact[sweep.visit])
+        row, flags = levels.rows[point - sweep.first_point], list(self._contact[sweep.visit])
         if not levels.search:
             self._bias.apply(row, sweep.settle)
         elif not find_current(
@@ -159,8 +166,17 @@ class Sweeper:
             ):
                 flags.append("vna_compression")
             if self._noise:
-                readings, noise_flags = self._noise.measure(network)
-                flags += noise_flags
+                found = (
+                    self._adaptive.measure(network, values, self._temperature())
+                    if self._adaptive
+                    else self._noise.measure(network)
+                )
+                network, readings = found.network, found.readings
+                values, flags = {**values, **found.values}, flags + found.flags
+                if found.repeated:
+                    rows = ", ".join(map(str, found.repeated))
+                    message = f"point {point}: outlying noise readings were taken again ({rows})"
+                    self._log.warn(message, "remeasured")
         return Measurement(values, network, readings, self._temperature(), merge(flags))
 
     def _set_names(self) -> list[str]:
@@ -200,7 +216,7 @@ class Sweeper:
             repeat = replace(repeat, network=self._analyser.measure(sequence.s.averages))
         calibration = self._log.source.get("raw", baseline)["summary"]["calibration"][0]
         if self._noise and first.readings and calibration == self._noise.key:
-            repeat = replace(repeat, readings=self._noise.read(first.readings.state[:1], hot=0)[0])
+            repeat = replace(repeat, readings=self._noise.read(first.readings.state[:1], hot=0))
         output = self._plan.terminals[1]
         change = drift.change(first, repeat, (output.voltage, output.current))
         repeat = replace(repeat, flags=drift.drift_flags(change, sequence.checks.drift / 100))

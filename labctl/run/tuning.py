@@ -4,6 +4,7 @@ import numpy as np
 
 from labctl import units
 from labctl.errors import AnalysisError, RunError
+from labctl.noise.route import distances, shortest_route
 from labctl.noise.tuner_table import TunerTable, source_states
 from labctl.records import SourceStates
 from labctl.run.analyser import Analyser
@@ -44,12 +45,15 @@ class Tuning:
     def characterise(self) -> SourceStates:
         station = self._station
         home, *others = station.tuner.candidates(self._candidates, self.frequency.tolist())
-        positions, s, reflection = [home, *sorted(others)], [], []
-        for i, position in enumerate(positions, 1):
+        positions = [home, *sorted(others)]
+        s = np.empty((len(positions), len(self.frequency), 2, 2), dtype=complex)
+        reflection = np.empty(s.shape[:2], dtype=complex)
+        route = shortest_route(distances(np.array(positions)), range(len(positions)))
+        for i, state in enumerate(route, 1):
             station.observer.activity(f"tuner state {i} of {len(positions)}")
-            s.append(self.thru() if i == 1 else self._through(position))
-            reflection.append(self._reflection(position))
-        return SourceStates(self.frequency, np.array(positions), np.array(s), np.array(reflection))
+            s[state] = self._through(positions[state]) if state else self.thru()
+            reflection[state] = self._reflection(positions[state])
+        return SourceStates(self.frequency, np.array(positions), s, reflection)
 
     def thru(self) -> Complex:
         s = self._through(self._station.tuner.home)
@@ -86,7 +90,8 @@ class Tuning:
             self.frequency, known.position, known.s[:, at], known.reflection[:, at]
         )
         # The strongest reflections show a changed cable or a slipped carriage best.
-        for state in np.sort(np.argsort(np.abs(states.reflection).mean(axis=1))[-SPOT_CHECKS:]):
+        strongest = np.argsort(np.abs(states.reflection).mean(axis=1))[-SPOT_CHECKS:]
+        for state in shortest_route(distances(states.position), strongest):
             try:
                 seen = self._reflection(tuple(states.position[state].tolist()))
             except BeyondLimits:

@@ -13,7 +13,10 @@ from labctl.sequence.schema import Follow, Source, Target, TerminalLimits
 
 
 def make_levels(
-    sweep: Mapping[str, Source], limits: Mapping[str, TerminalLimits], geometry: Mapping[str, float]
+    sweep: Mapping[str, Source],
+    limits: Mapping[str, TerminalLimits],
+    geometry: Mapping[str, float],
+    serpentine: bool = False,
 ) -> Levels:
     """`limits` names the input terminal first. Raises `Below` with the key at fault."""
     names = list(limits)
@@ -35,7 +38,12 @@ def make_levels(
     if count > MAX_POINTS:
         raise Below(f"this makes {count:,} points; the most is {MAX_POINTS:,}")
     # The terminal written first is the outer loop.
-    grid = zip(*itertools.product(*(axis.values for axis in values)), strict=True)
+    points = list(itertools.product(*(axis.values for axis in values)))
+    if serpentine and values:  # every other inner sweep runs backwards, so none starts with a jump
+        inner = len(values[-1].values)
+        for start in range(inner, count, 2 * inner):
+            points[start : start + inner] = reversed(points[start : start + inner])
+    grid = zip(*points, strict=True)
     columns = {name: Series(v, axis.unit) for name, v, axis in zip(axes, grid, values, strict=True)}
     for name, source in sweep.items():
         if isinstance(source, Follow):

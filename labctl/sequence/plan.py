@@ -1,5 +1,6 @@
 """The plan: a sequence as plain data, which can be listed, checked and timed before it runs."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -23,6 +24,8 @@ from labctl.sequence.fields import MAX_POINTS
 from labctl.sequence.levels import make_levels
 from labctl.terminals import TERMINALS, Terminal
 from labctl_drivers.roles import Site
+
+SOURCES = {"mosfet": ("sid", "sig"), "hbt": ("sic", "sib")}
 
 
 @dataclass(frozen=True)
@@ -74,6 +77,7 @@ def make_plan(document: Document) -> Plan:
     try:
         _check_terminals(sequence)
         _check_rf(sequence)
+        _check_target(sequence)
         _check_order_of_steps(sequence)
         return Plan(document, sequence, _Expansion(sequence).actions(), _settings(sequence))
     except Below as error:
@@ -149,7 +153,9 @@ class _Expansion:
                 t.name: getattr(sequence.limits, t.name) for t in TERMINALS[sequence.device.kind]
             }
             try:
-                self._levels[i, name] = make_levels(step.sweep, limits, visit.conditions)
+                self._levels[i, name] = make_levels(
+                    step.sweep, limits, visit.conditions, step.order == "serpentine"
+                )
             except Below as error:
                 raise Below(str(error), "steps", i, "sweep", *error.path) from None
         settle = sequence.bias.settle if step.settle is None else step.settle
@@ -190,6 +196,26 @@ def _check_rf(sequence: schema.Sequence) -> None:
             raise Below(f"outside the S-parameters' band, {units.show_band(band)}", *path)
 
 
+def _check_target(sequence: schema.Sequence) -> None:
+    noise, kind = sequence.noise, sequence.device.kind
+    if noise is None:
+        return
+    if noise.target is None:
+        if "time_limit" in noise.model_fields_set:
+            raise Below("this needs a 'target'", "noise", "time_limit")
+        return
+    if "states" in noise.model_fields_set:
+        raise Below("give either 'states' or 'target', which chooses them", "noise", "states")
+    for name in noise.target.levels:
+        if name not in ("nfmin", *SOURCES[kind]):
+            cause = f"a device of kind {kind} has {' and '.join(SOURCES[kind])}"
+            raise Below(cause, "noise", "target", name)
+    for frequency in noise.target.at or ():
+        if not any(math.isclose(frequency, own) for own in noise.frequencies):
+            cause = f"{units.show(frequency, 'Hz', 9)} is not one of noise.frequencies"
+            raise Below(cause, "noise", "target", "at")
+
+
 def _check_order_of_steps(sequence: schema.Sequence) -> None:
     calibrated = False
     for i, step in enumerate(sequence.steps):
@@ -225,7 +251,7 @@ def _settings(sequence: schema.Sequence) -> Settings:
             known[name] = parse_known(kind, name, text, bare=False)
         except ValueError as error:
             raise Below(str(error), "extract", "known", name) from None
-    choices = extract.model_dump(include={"spot_frequency", "include", "series", "compare"})
+    choices = extract.model_dump(exclude={"deembed", "known"})
     settings = Settings(kind, method, known, **choices)
     try:
         check_choices(settings)

@@ -1,8 +1,8 @@
 """The keys of a sequence file."""
 
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, NamedTuple, Self
 
-from pydantic import Discriminator, Field, PlainValidator, Tag, field_validator
+from pydantic import Discriminator, Field, PlainValidator, Tag, field_validator, model_validator
 
 from labctl.deembed import METHODS
 from labctl.errors import suggest
@@ -72,9 +72,34 @@ class SParameters(Section):
     calibration_averages: int = Field(16, ge=1, le=999)
 
 
+class NoiseTarget(Section):
+    """Standard uncertainties, from a point's own random errors."""
+
+    nfmin: Annotated[float, f.quantity("dB", "positive")] | None = None
+    sid: f.Percent | None = None
+    sig: f.Percent | None = None
+    sic: f.Percent | None = None
+    sib: f.Percent | None = None
+    at: f.Frequencies | None = None
+
+    @property
+    def levels(self) -> dict[str, float]:
+        """In dB for `nfmin`, and as fractions for the rest."""
+        given = self.model_dump(exclude={"at"}, exclude_none=True)
+        return {name: x if name == "nfmin" else x / 100 for name, x in given.items()}
+
+    @model_validator(mode="after")
+    def _has_a_level(self) -> Self:
+        if not self.levels:
+            raise ValueError("name an uncertainty to reach, such as {nfmin: 0.02 dB}")
+        return self
+
+
 class Noise(Section):
     frequencies: f.Frequencies
-    states: int = Field(16, le=200)
+    states: int = Field(16, le=200)  # with a target, those of the calibration
+    target: NoiseTarget | None = None
+    time_limit: Annotated[float, f.quantity("s", "positive")] = 600.0
     bandwidth: f.Frequency = 4e6
     integration: Annotated[float, f.quantity("s", "positive")] = 0.064
     snap: bool = False
@@ -156,6 +181,7 @@ class SweepStep(Section):
         list[Annotated[str, f.one_of("dc", "s", "noise")]], f.as_list, Field(min_length=1)
     ]
     settle: f.Duration | None = None
+    order: Annotated[str, f.one_of("nested", "serpentine")] = "nested"
 
     @property
     def measured(self) -> frozenset[str]:
@@ -186,6 +212,7 @@ class Extract(Section):
     include: Annotated[list[str], f.as_list] = Field(default_factory=list)
     series: str = "fit"
     compare: bool = False
+    monte_carlo: int = Field(0, ge=0)
 
 
 class Sequence(Section):
@@ -198,7 +225,7 @@ class Sequence(Section):
     wafer: Wafer | None = None
     chuck: Chuck | None = None
     steps: list[Step] = Field(min_length=1)
-    extract: Extract = Extract()
+    extract: Extract = Extract.model_validate({})
 
     @field_validator("steps", mode="before")
     @classmethod

@@ -17,8 +17,15 @@ SEARCH = 2.0
 VNA_POINTS = 80  # assumed where the sequence leaves the frequencies to the VNA
 VNA_PER_POINT = 2.5e-3
 VNA_OVERHEAD = 0.2
-TUNER_MOVE = 2.5
-RECEIVER_RETUNE = 0.02
+TUNER_MOVE = 1.7  # to the next state of a short route
+RECEIVER_RETUNE = 0.03
+RECEIVER_SWEEP = 0.05
+
+# With a target, a point visits about this many states, and reads each frequency at six.
+TARGET_MOVES, TARGET_READINGS = 14, 6
+# Averaging on top of that goes as 1/target². At these targets (in dB, or relative) it takes about
+# a second for each targeted frequency, on a small transistor with a bandwidth of 4 MHz.
+TARGET_IN_A_SECOND = {"nfmin": 0.04, "sid": 0.002, "sic": 0.002, "sig": 0.1, "sib": 0.1}
 
 
 def duration(plan: Plan, action: Action) -> float:
@@ -58,7 +65,12 @@ def duration(plan: Plan, action: Action) -> float:
     if "s" in action.measure:
         seconds += vna(s.averages) * (2 if plan.sequence.checks.compression else 1)
     if noise and "noise" in action.measure:
-        seconds += TUNER_MOVE + noise.states * state(1)
+        if noise.target is None:
+            return seconds + TUNER_MOVE + noise.states * state(1)
+        least = TARGET_MOVES * TUNER_MOVE + TARGET_READINGS * (state(1) - TUNER_MOVE)
+        each = max((TARGET_IN_A_SECOND[name] / x) ** 2 for name, x in noise.target.levels.items())
+        averaging = each * len(noise.target.at or noise.frequencies) * 4e6 / noise.bandwidth
+        seconds += max(least, min(least + averaging, noise.time_limit))
     return seconds
 
 

@@ -1,0 +1,188 @@
+"""Measuring each point's noise until it meets a target. See docs/methods/adaptive.md."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from labctl.deembed import Fixture
+from labctl.errors import LabctlError
+from labctl.extract import fixtures
+from labctl.extract.settings import DEFAULT_TEMPERATURE
+from labctl.noise.allocation import Problem
+from labctl.noise.fit import NoiseFit
+from labctl.noise.schedule import LEAST_STATES, Costs, Schedule, readings_at, schedule
+from labctl.noise.states import TYPICAL_DEVICE, choose_states
+from labctl.noise.waves import ca_to_coefficients
+from labctl.records import NoiseReadings
+from labctl.run.analyser import Analyser
+from labctl.run.powers import ColdSource, NoisePoint, Repeats
+from labctl.run.sensitivity import Quantities, Sensitivity, circuit_elements
+from labctl.sequence.plan import Plan
+from labctl.twoport import grid
+from labctl.twoport.matrix import Real
+from labctl.twoport.network import TwoPort
+
+PILOT_STATES = 7
+MOST_ROUNDS = 30
+# Measuring a little more than enough is quicker than another tour for the rest.
+MOST_MARGIN = 0.4  # on the first tour
+LATER_AIM = 0.9  # of the target's variance
+# An estimate is trusted to plan for this much less variance than it has itself.
+TRUST = 8.0
+_OVERRUN = 1.0  # s
+_INSIDE = 1e-6  # how far within the physical bound an estimate must be to give a gradient
+
+
+class Adaptive:
+    """For the points of one sweep. What each teaches is the next one's start."""
+
+    def __init__(
+        self, plan: Plan, analyser: Analyser, source: ColdSource, dummies: Mapping[str, TwoPort]
+    ) -> None:
+        noise, f = source.noise, source.states.frequency
+        assert noise.target is not None
+        self._plan, self._analyser, self._source, self._dummies = plan, analyser, source, dummies
+        self._clock, self._stopwatch = source.meter.station.clock, source.meter.stopwatch
+        at = np.isin(np.arange(len(f)), grid.nearest(f, np.array(noise.target.at or f)))
+        self._quantities = Quantities(noise.target.levels, at, plan.sequence.device.kind)
+        self._fixture: Fixture | None = None
+        self._bare = np.tile(ca_to_coefficients(TYPICAL_DEVICE), (len(f), 1))  # the device's noise
+        self._last_time = 0.0  # s, of the last point
+        self.problem: Problem | None = None  # the last point, with its readings
+        self._trace = 0.0  # σ of one VNA sweep, in each real part
+
+    def measure(
+        self, dut: TwoPort, bias: Mapping[str, float], temperature: float | None
+    ) -> NoisePoint:
+        source, began = self._source, self._clock.now()
+        self._stable = source.stable(dut)
+        if self._stable.sum() < 4:
+            return NoisePoint(dut, None, ["no_stable_states"])
+        self._dut, self._sweeps = dut, self._plan.sequence.s.averages
+        self._conditions = {**bias, "temperature": temperature or DEFAULT_TEMPERATURE}
+        self._tour = tour = source.tour()
+        repeats, deadline = Repeats(tour, source), began + source.noise.time_limit
+
+        if not self._last_time:
+            self._sweep(self._sweeps)  # the two sweeps' difference gives the trace noise
+        # One reading over the whole band serves the checks of the receiver and of drift.
+        nearest = int(np.argmin(np.where(self._stable, self._costs().move[0], np.inf)))
+        tour.read(nearest, source.noise.integration, hot=True)
+        if self._last_time:
+            problem = self._linearise(None)
+            second_tour = LEAST_STATES * float(np.median(self._costs().move))
+            margin = min(second_tour / self._last_time, MOST_MARGIN)
+            aim = np.full(problem.gradient[:, 0].shape, 1 / (1 + margin))
+            first = self._schedule(problem, deadline, aim)
+            self._sweep(first.sweeps)  # now, while the tuner is at home
+            self._read(first)
+        else:
+            pilot = choose_states(source.receiver.gamma_source, PILOT_STATES, self._stable)
+            tour.visit(np.setdiff1d(pilot, tour.state), source.noise.integration, hot=0)
+
+        last = False
+        for done in range(MOST_ROUNDS + 1):
+            problem = self._linearise(repeats.fit(self._dut))
+            random, trace, _ = problem.variances()
+            variance = random + trace / self._sweeps
+            late = last or self._clock.now() >= deadline
+            if variance.max() <= 1 or late or done == MOST_ROUNDS:
+                break
+            aim = np.where(variance > 1, np.maximum(variance / TRUST, LATER_AIM), 1.0)
+            more = self._schedule(problem, deadline, aim)
+            last = more.seconds < more.needed < np.inf
+            if late := self._clock.now() + more.seconds > deadline + _OVERRUN:
+                break  # not even the moves would fit
+            self._read(more)
+            self._sweep(more.sweeps)
+
+        # No gradient means no value, as where no state is stable. That is not a target met.
+        variance = np.where(problem.gradient.any(axis=1), variance, np.nan)
+        variance = variance[self._quantities.at, : len(self._quantities.targets)]
+        flags = []
+        if not variance.max() <= 1:
+            flags.append("time_limit" if late and (variance > 1).any() else "noise_target_missed")
+        self.problem, self._last_time = problem, self._clock.now() - began
+        values = {"s_averages": float(self._sweeps), "noise_time": self._last_time}
+        worst = np.sqrt(np.fmax.reduce(variance, axis=0))
+        for (name, target), ratio in zip(self._quantities.targets.items(), worst, strict=True):
+            values[f"{'nfmin_db' if name == 'nfmin' else name}_reached"] = float(ratio * target)
+        flags += tour.flags + source.flags
+        return NoisePoint(self._dut, tour.readings, flags, repeats.rows, values)
+
+    def _costs(self) -> Costs:
+        return self._stopwatch.costs(self._source.states.position, self._source.noise.integration)
+
+    def _schedule(self, problem: Problem, deadline: float, aim: Real) -> Schedule:
+        seconds = max(deadline - self._clock.now(), 0.0)
+        return schedule(problem, self._costs(), self._tour.at, self._sweeps, seconds, aim)
+
+    def _read(self, plan: Schedule) -> None:
+        costs, tour = self._costs(), self._tour
+        for state in plan.route:
+            for count, at in readings_at(plan.averages[:, state], costs):
+                tour.read(state, count * self._source.noise.integration, at)
+
+    def _sweep(self, count: int) -> None:
+        """Average further sweeps of the VNA into the point's S."""
+        if not count:
+            return
+        at_home, began = self._tour.at == 0, self._clock.now()
+        new, old, held = self._analyser.measure(count).s, self._dut.s, self._sweeps
+        self._tour.left()
+        if at_home:
+            self._stopwatch.vna = (self._clock.now() - began) / count
+        change = np.abs(new - old)
+        if np.isfinite(change).any():  # the median of a Rayleigh distribution is σ·√(2 ln 2)
+            self._trace = float(np.nanmedian(change) / np.sqrt(np.log(4) * (1 / held + 1 / count)))
+        self._sweeps += count
+        self._dut = replace(self._dut, s=old + (new - old) * count / self._sweeps)
+
+    def _linearise(self, fit: NoiseFit | None) -> Problem:
+        """About the fit, or about the last estimate where there is no physical one."""
+        plan, source, dut, quantities = self._plan, self._source, self._dut, self._quantities
+        settings, temperature = plan.settings, self._conditions["temperature"]
+        if self._fixture is None:
+            self._fixture = _fixture(plan, self._dummies, dut)
+        if quantities.need_circuit:
+            device = self._fixture.remove(dut, temperature)
+            quantities.elements = circuit_elements(
+                settings, device, self._conditions, quantities.elements
+            )
+        local = Sensitivity(dut, source.receiver, self._fixture, temperature)
+        readings = self._tour.readings
+        averages = np.array(self._tour.integration) / source.noise.integration
+        scatter = float(np.median(readings.scatter * np.sqrt(averages)))
+        trace, visit = self._trace, source.stated.tuner_repeatability
+        calibration = np.hypot(trace / np.sqrt(plan.sequence.s.calibration_averages), visit)
+        errors = trace, float(calibration), visit
+
+        def about_estimate() -> Problem:
+            x = local.embedded(self._bare)
+            problem = local.problem(x, quantities, self._stable, errors, scatter)
+            return _with_readings(problem, readings, fit)
+
+        if fit is None:
+            self._bare = local.rescaled(self._bare, readings.state[0], readings.cold[0])
+        else:
+            bare = local.bare(ca_to_coefficients(fit.ca), about_estimate())
+            physical = bare[:, 0] * (1 - _INSIDE) > np.linalg.norm(bare[:, 1:], axis=-1)
+            self._bare[physical] = bare[physical]
+        return about_estimate()
+
+
+def _with_readings(problem: Problem, readings: NoiseReadings, fit: NoiseFit | None) -> Problem:
+    held = np.zeros(problem.held.shape[::-1])
+    good = (readings.cold > 0) & (True if fit is None else ~fit.outliers)
+    variance = readings.scatter[:, None] ** 2 + problem.visit.T[readings.state]
+    np.add.at(held, readings.state, good / variance)
+    return replace(problem, held=held.T * problem.rows.any(axis=-1))
+
+
+def _fixture(plan: Plan, dummies: Mapping[str, TwoPort], dut: TwoPort) -> Fixture:
+    settings = plan.settings
+    try:
+        return fixtures.prepare(settings.method, dummies, settings.known, dut, settings.device)
+    except LabctlError:  # the analysis reports it; the readings are still worth taking
+        return fixtures.prepare("none", {}, {})
