@@ -30,6 +30,7 @@ MOST_MARGIN = 0.4  # on the first tour
 LATER_AIM = 0.9  # of the target's variance
 # An estimate is trusted to plan for this much less variance than it has itself.
 TRUST = 8.0
+GROWTH = 3.0  # and another point's, to plan for this many times its duration
 _OVERRUN = 1.0  # s
 _INSIDE = 1e-6  # how far within the physical bound an estimate must be to give a gradient
 
@@ -74,7 +75,7 @@ class Adaptive:
             second_tour = LEAST_STATES * float(np.median(self._costs().move))
             margin = min(second_tour / self._last_time, MOST_MARGIN)
             aim = np.full(problem.gradient[:, 0].shape, 1 / (1 + margin))
-            first = self._schedule(problem, deadline, aim)
+            first = self._schedule(problem, min(deadline, began + GROWTH * self._last_time), aim)
             self._sweep(first.sweeps)  # now, while the tuner is at home
             self._read(first)
         else:
