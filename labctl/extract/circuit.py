@@ -1,5 +1,6 @@
 """What the fitter needs to know of an equivalent circuit, and its least-squares problem."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -69,7 +70,7 @@ class Misfit:
         return np.arcsinh(values[:, self.free] / self.scale)
 
     def values(self, x: Real) -> Real:
-        values = np.tile(self.fixed, (len(x), 1))
+        values = self.fixed[None].repeat(len(x), axis=0)
         values[:, self.free] = self.scale * np.sinh(x)
         return values
 
@@ -80,7 +81,8 @@ class Misfit:
     def linearise(self, x: Real, rows: Rows) -> tuple[Real, Real]:
         omega, s, weight = self._data(rows)
         model, slopes = self.circuit.linearise(self.values(x), omega)
-        jacobian = _real(slopes[:, self.free] * weight[:, None], 2)
+        jacobian = _real(slopes[:, self.free], 2)  # a copy, and real products cost half
+        jacobian *= weight.reshape(len(weight), 1, -1).repeat(2, axis=-1)
         jacobian *= (self.scale * np.cosh(x))[..., None]
         return _real((model - s) * weight, 1), jacobian
 
@@ -92,5 +94,5 @@ class Misfit:
 
 def _real(z: Complex, axes: int) -> Real:
     """Real and imaginary parts in one axis, after the leading `axes`."""
-    length = int(np.prod(z.shape[axes:]))
+    length = math.prod(z.shape[axes:])
     return np.ascontiguousarray(z).reshape(*z.shape[:axes], length).view(float)

@@ -22,37 +22,53 @@ _ROUNDS = (12, 36, 96)  # starts in each round of the search
 def fit_circuit(
     circuit: Circuit, device: TwoPort, known: Mapping[str, float], hint: Mapping[str, float] | None
 ) -> CircuitFit:
-    """Fits from the circuit's direct extraction, and searches on while more than noise is left."""
+    """Fits from the hint or the direct extraction, and searches while more than noise is left."""
     omega, s = usable(device)
     problem = Misfit(circuit, known, omega[None], s[None], np.ones((1, *s.shape)))
-    direct = circuit.starts(omega, s, known, 1)
-    x, cost = _descend(problem, problem.unknowns(direct))
-    if problem.free.any():
-        x, cost = _search(problem, known, x, cost)
-    if hint and not _settled(problem, x):
-        # Tried last and apart, so that a hint can only lower the minimum.
-        hinted = circuit.vector(hint)
-        start = problem.unknowns(np.where(np.isfinite(hinted), hinted, direct))
-        x, cost = min((x, cost), _descend(problem, start), key=lambda found: found[1])
+    x, cost, error = _unweighted(problem, known, hint)
     if not np.isfinite(cost):
         raise AnalysisError("the circuit has no finite S-parameters near this data")
 
-    problem.weight = weights(_error(problem, x), s)[None]
+    problem.weight = weights(error, s)[None]
     if cost > EXACT**2 * s.size:
         x, cost = _descend(problem, x, near=True)
 
     values = problem.values(x)
-    misfit = fit_error(_error(problem, x), s)
+    model = circuit.s(values, 2 * np.pi * device.frequency[None])[0]
+    misfit = fit_error(model - s if model.shape == s.shape else _error(problem, x), s)
     raised = {
         "poor_fit": not misfit <= POOR_FIT,
         "elements_undetermined": _undetermined(problem, x, cost),
     }
     return CircuitFit(
         dict(zip(circuit.parameters, values[0].tolist(), strict=True)),
-        np.moveaxis(circuit.s(values, 2 * np.pi * device.frequency[None])[0], -1, 0),
+        np.moveaxis(model, -1, 0),
         misfit,
         tuple(flag for flag, up in raised.items() if up),
     )
+
+
+def _unweighted(
+    problem: Misfit, known: Mapping[str, float], hint: Mapping[str, float] | None
+) -> tuple[Real, float, Complex]:
+    """The lowest minimum, its cost and its error in S.
+
+    A hint either leaves only noise, or is set beside the search, so it can do no harm.
+    """
+    circuit = problem.circuit
+    hinted, warm = circuit.vector(hint or {})[None], None
+    if hint and np.isfinite(hinted[:, problem.free]).all():
+        warm = _descend(problem, problem.unknowns(hinted), near=True)
+        if _settled(problem, warm[0], error := _error(problem, warm[0])):
+            return *warm, error
+    direct = circuit.starts(problem.omega[0], problem.s[0], known, 1)
+    found = _descend(problem, problem.unknowns(direct))
+    if problem.free.any():
+        found = _search(problem, known, *found)
+    if hint and not _settled(problem, found[0], _error(problem, found[0])):
+        start = problem.unknowns(np.where(np.isfinite(hinted), hinted, direct))
+        found = min(found, warm or _descend(problem, start), key=lambda one: one[1])
+    return *found, _error(problem, found[0])
 
 
 def usable(device: TwoPort) -> tuple[Real, Complex]:
@@ -93,7 +109,7 @@ def _search(
     tried = 1
     for count in _ROUNDS:
         error = _error(problem, x)
-        if _settled(problem, x) or (tried > 1 and is_noise(error)):
+        if _settled(problem, x, error) or (tried > 1 and is_noise(error)):
             break
         starts = coarse.unknowns(problem.circuit.starts(omega, s, known, tried + count)[tried:])
         found, costs = minimise(
@@ -110,9 +126,8 @@ def _search(
     return x, cost
 
 
-def _settled(problem: Misfit, x: Real) -> bool:
+def _settled(problem: Misfit, x: Real, error: Complex) -> bool:
     """Whether no other start could do better."""
-    error = _error(problem, x)
     if np.mean(np.abs(error) ** 2) <= EXACT**2:
         return True
     # On a short grid even a smooth residual looks like noise. And noise can hide a false
@@ -132,7 +147,8 @@ def _undetermined(problem: Misfit, x: Real, cost: float) -> bool:
     if _on_bound(problem, x) or not np.isfinite(jacobian).all():
         return True
     variance = max(cost / (r.size - x.size), float(np.mean(problem.weight**2)) * EXACT**2)
-    directions, singular, _ = np.linalg.svd(jacobian[0], full_matrices=False)
+    triangle = np.asarray(np.linalg.qr(jacobian[0].T, mode="r"))  # far smaller, and as good
+    directions, singular, _ = np.linalg.svd(triangle.T)
     spread = directions / np.maximum(singular, 1e-16 * singular[0])
     relative = np.sqrt(variance * np.sum(spread**2, axis=1)) / np.abs(np.tanh(x[0]))
     return bool(np.any(relative > problem.tolerance))

@@ -17,6 +17,8 @@ Rows = NDArray[np.intp]
 _LONGEST_STEP = 1.5
 _STALLS = 2  # steps in a row without gain that end a descent
 _PROBE = 0.1  # share of the step at which the curvature is sampled
+_STRAIGHT = 0.01  # a whole step that gains less of the cost is too short to need a bend
+_NEAR_DAMPING = 1e-8
 _LEAST_DAMPING = 1e-16  # of the largest curvature: below this, rounding decides the step
 
 
@@ -63,7 +65,7 @@ def minimise(
     x = best.copy()
     r, jacobian = problem.linearise(x, rows)
     costs = np.nan_to_num(_squares(r), nan=np.inf)
-    damping = np.full(len(rows), 1e-8 if near else 1e-4)
+    damping = np.full(len(rows), _NEAR_DAMPING if near else 1e-4)
     stalls = np.where(np.isfinite(pool(costs)) & (x.shape[1] > 0), 0, _STALLS)
 
     for _ in range(iterations):
@@ -94,10 +96,22 @@ def minimise(
             reach = np.minimum(_LONGEST_STEP / np.abs(step).max(), np.ones_like(reach))
         step *= reach[:, None]
 
-        change = (problem.residual(x + _PROBE * step, rows) - r) / _PROBE
-        bend = -solve(_apply(jacobian, change - _apply(jacobian.mT, step))) / _PROBE
-        gentle = pool(_squares(bend)) < 0.25 * pool(_squares(step))
-        trial = np.clip(x + step + np.where(gentle[:, None], bend, 0), lower, upper)
+        # Almost undamped, a whole step is to the minimum. If that is no gain, it is the last.
+        promise = -np.einsum("pi,pi->p", step, gradient)
+        whole = not coupled and (damping <= _NEAR_DAMPING).all() and (reach == 1).all()
+        if whole and (promise < tolerance * costs[rows]).all():
+            trial = np.clip(x + step, lower, upper)
+            trial_cost = _squares(problem.residual(trial, rows))
+            better = trial_cost < costs[rows]
+            best[rows[better]], costs[rows[better]] = trial[better], trial_cost[better]
+            break
+
+        if not (whole and (promise < _STRAIGHT * costs[rows]).all()):
+            change = (problem.residual(x + _PROBE * step, rows) - r) / _PROBE
+            bend = -solve(_apply(jacobian, change - _apply(jacobian.mT, step))) / _PROBE
+            gentle = pool(_squares(bend)) < 0.25 * pool(_squares(step))
+            step += np.where(gentle[:, None], bend, 0)
+        trial = np.clip(x + step, lower, upper)
 
         trial_r, trial_jacobian = problem.linearise(trial, rows)
         trial_cost = _squares(trial_r)

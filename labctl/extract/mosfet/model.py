@@ -14,7 +14,7 @@ import numpy as np
 
 from labctl.extract.circuit import Parameter
 from labctl.twoport.convert import Z0
-from labctl.twoport.matrix import Complex, Real
+from labctl.twoport.matrix import Complex, Mask, Real
 
 # The bounds lie far outside any transistor. They stop what the data leaves free from overflowing.
 PARAMETERS = {
@@ -34,6 +34,7 @@ PARAMETERS = {
 EXTENDED = PARAMETERS | {"cgb": Parameter(1e-15, 0, 1e-8), "rgd": Parameter(10.0, 0, 1e6)}
 
 _EYE = np.eye(2)[..., None]
+_BOTH = np.array([False, True])[:, None, None, None]
 
 
 class Response(NamedTuple):
@@ -61,8 +62,13 @@ def _intrinsic(values: Real, omega: Real) -> tuple[Complex, Complex, Complex, Co
     return jw, share, jw * cgs * share, np.exp(-jw * tau) * share
 
 
-def respond(values: Real, omega: Real, termination: float, *, adjoint: bool = False) -> Response:
-    """Solves the circuit with both ports terminated. The adjoint has gm acting backwards."""
+def respond(
+    values: Real, omega: Real, termination: float, *, adjoint: bool | Mask = False
+) -> Response:
+    """Solves the circuit with both ports terminated. The adjoint has gm acting backwards.
+
+    A mask on a leading axis solves both circuits at once.
+    """
     rg, rs, rd, _, gds, gm, _, _, cgd, cdb, csb, rdb, *optional = values.T[..., None, None]
     jw, _, ygs, delay = _intrinsic(values, omega)
     ygd, ym = jw * cgd, gm * delay
@@ -77,7 +83,7 @@ def respond(values: Real, omega: Real, termination: float, *, adjoint: bool = Fa
         ygs = ygs + yg * jw * (csb * rdb)
         ygd = ygd / (1 + ygd * rgd) + yg * jw * (cdb * rdb)
     y11, y22 = ygs + ygd, gds + ygd + yd * jw * (csb * rdb)
-    y12, y21 = (ym - ygd, -ygd) if adjoint else (-ygd, ym - ygd)
+    y12, y21 = np.where(adjoint, ym, 0) - ygd, np.where(adjoint, 0, ym) - ygd
 
     # The current in rs is a·vgs + b·vds, which leaves the two port loops to solve.
     through = 1 / (1 + rs * ys)
@@ -89,7 +95,7 @@ def respond(values: Real, omega: Real, termination: float, *, adjoint: bool = Fa
     if optional:
         m11, m12 = m11 + r1 * yg * (1 + rs * a), m12 + r1 * yg * rs * b
     k = 1 / (m11 * m22 - m12 * m21)
-    vgs, vds = np.concatenate([m22, -m12], axis=1) * k, np.concatenate([-m21, m11], axis=1) * k
+    vgs, vds = np.concatenate([m22, -m12], -2) * k, np.concatenate([-m21, m11], -2) * k
 
     i_source = a * vgs + b * vds
     vs = rs * i_source
@@ -111,7 +117,8 @@ def feedback_current(values: Real, omega: Real, response: Response) -> Complex:
 
 def _scattering(response: Response) -> Complex:
     """(row, 2, 2, frequency), from the port currents with terminations of Z0."""
-    return _EYE - 2 * Z0 * np.stack([response.ig, response.id], axis=1)
+    currents: Complex = np.concatenate([response.ig[:, None], response.id[:, None]], 1)
+    return np.subtract(_EYE, 2 * Z0 * currents)
 
 
 def s_parameters(values: Real, omega: Real) -> Complex:
@@ -124,7 +131,7 @@ def linearise(values: Real, omega: Real) -> tuple[Complex, Complex]:
     """
     _, _, _, ri, _, gm, *_ = values.T[..., None, None]
     jw, share, ygs, delay = _intrinsic(values, omega)
-    ahead, back = respond(values, omega, Z0), respond(values, omega, Z0, adjoint=True)
+    ahead, back = map(Response._make, zip(*respond(values, omega, Z0, adjoint=_BOTH), strict=True))
     driven = gm * delay * back.vds
     factors = {
         "rg": (back.ig, ahead.ig),
@@ -151,6 +158,6 @@ def linearise(values: Real, omega: Real) -> tuple[Complex, Complex]:
             "cgb": (-jw * (back.vgs + back.vsb), ahead.vgs + ahead.vsb),
             "rgd": (i_back, i_ahead),
         }
-    left, right = (np.stack([pair[k] for pair in factors.values()], axis=1) for k in (0, 1))
-    slopes = np.multiply(2 * Z0 * left[:, :, :, None], right[:, :, None])
+    left, right = np.array(list(factors.values())).transpose(1, 2, 0, 3, 4)
+    slopes = np.multiply(2 * Z0 * left[:, :, :, None], right[:, :, None], order="C")
     return _scattering(ahead), slopes
