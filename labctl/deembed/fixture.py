@@ -12,6 +12,7 @@ from labctl.twoport.matrix import Complex, Real
 from labctl.twoport.network import TwoPort
 
 _CACHED_GRIDS = 8  # a run has two, for S and for noise
+_SLICE = 4096  # matrices, whose temporaries all fit in a core's cache
 
 
 class Budget(NamedTuple):
@@ -73,12 +74,31 @@ class Fixture:
         """
         self.check_covers(dut)
         kelvin = np.asarray(temperature, dtype=float)[..., None, None, None]
+        step = max(1, _SLICE // len(dut.frequency))
+        if dut.s.ndim != 4 or len(dut.s) <= step or not self._same_for_all(dut, kelvin):
+            return self._remove(dut, kelvin)
+        s, ca = np.empty(dut.s.shape, complex), np.empty(dut.ca.shape, complex)
+        for start in range(0, len(s), step):
+            rows = slice(start, start + step)
+            noise_rows = rows if dut.has_noise else slice(0)
+            part = self._remove(replace(dut, s=dut.s[rows], ca=dut.ca[noise_rows]), kelvin)
+            s[rows], ca[noise_rows] = part.s, part.ca
+        return replace(dut, s=s, ca=ca)
+
+    def _same_for_all(self, dut: TwoPort, kelvin: Real) -> bool:
+        """Whether the device alone has a leading axis, so that it can be taken in slices."""
+        if dut.has_noise and dut.ca.shape[:-3] != dut.s.shape[:-3]:
+            return False
+        return kelvin.ndim == 3 and all(dummy.s.ndim == 3 for dummy in self.dummies.values())
+
+    def _remove(self, dut: TwoPort, kelvin: Real) -> TwoPort:
         s = self.on(dut.frequency).remove_s(dut.s)
         if not dut.has_noise:
             return TwoPort(dut.frequency, _spread(s, kelvin))
         f = dut.noise_frequency
         ca = self.on(f).remove_noise(dut.s_at(f), dut.ca, kelvin)
-        ca = np.where(covered(dut.frequency, f)[:, None, None], ca, complex(np.nan, np.nan))
+        if not (inside := covered(dut.frequency, f)).all():
+            ca = np.where(inside[:, None, None], ca, complex(np.nan, np.nan))
         return TwoPort(dut.frequency, _spread(s, kelvin, ca), f, _spread(ca, kelvin, s))
 
     @np.errstate(all="ignore")

@@ -15,8 +15,7 @@ Mask = NDArray[np.bool_]
 
 def pack(a: ArrayLike, b: ArrayLike, c: ArrayLike, d: ArrayLike) -> Complex:
     """[[a, b], [c, d]] with the entries broadcast together."""
-    shape = np.broadcast_shapes(np.shape(a), np.shape(b), np.shape(c), np.shape(d))
-    m = np.empty((*shape, 2, 2), dtype=complex)
+    m = np.empty((*np.broadcast(a, b, c, d).shape, 2, 2), dtype=complex)
     m[..., 0, 0], m[..., 0, 1], m[..., 1, 0], m[..., 1, 1] = a, b, c, d
     return m
 
