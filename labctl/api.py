@@ -48,6 +48,10 @@ def choose_bench(bench: AnyPath | None, sim: bool) -> "Bench":
     return load_bench(Document.read(Path(bench or examples.folder() / examples.DEMO_BENCH)))
 
 
+def stated_uncertainty(bench: AnyPath | None) -> dict[str, float] | None:
+    return None if bench is None else choose_bench(bench, False).file.uncertainty.model_dump()
+
+
 def run_sequence(
     sequence: AnyPath,
     out: AnyPath,
@@ -108,17 +112,34 @@ def extract_files(
     include: Sequence[str] = (),
     series: str | None = None,
     compare: bool = False,
+    bench: AnyPath | None = None,
+    monte_carlo: int | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
     force: bool = False,
 ) -> Run:
-    """Analyse a run file or other tools' files, as `labctl extract` does. Values are SI."""
+    """Analyse run files or other tools' files, as `labctl extract` does. Values are SI.
+
+    Of several inputs, those that cannot be used are warned of, and listed in `info()["left_out"]`.
+    """
     from labctl.formats.importing import Request, extract
 
     paths = [Path(inputs)] if isinstance(inputs, str | PathLike) else [Path(p) for p in inputs]
     files = {name: Path(path) for name, path in (dummies or {}).items()}
     request = Request(
-        files, method, device, temperature, known or {}, spot_frequency, include, series, compare
+        files,
+        method,
+        device,
+        temperature,
+        known or {},
+        spot_frequency,
+        include,
+        series,
+        compare,
+        stated_uncertainty(bench),
+        monte_carlo,
     )
-    extract(paths, Path(out), request, force, _warn)
+    extract(paths, Path(out), request, force, _warn, jobs, scheduler)
     return Run(out)
 
 

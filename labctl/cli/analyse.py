@@ -4,12 +4,14 @@ from argparse import Namespace
 
 from labctl.cli import warn
 from labctl.cli.parser import DUMMIES
-from labctl.errors import InputError
+from labctl.errors import InputError, RunError
 
 
 def extract(args: Namespace) -> None:
+    from labctl.api import stated_uncertainty
     from labctl.cli.info import summarise
     from labctl.formats import importing
+    from labctl.run.signals import Signals
 
     if len(dict(args.known)) < len(args.known):
         raise InputError("--known gives an element twice")
@@ -24,9 +26,19 @@ def extract(args: Namespace) -> None:
         args.include,
         args.series,
         args.compare,
+        stated_uncertainty(args.bench),
+        args.monte_carlo,
     )
-    importing.extract(args.inputs, args.out, request, args.force, warn)
+    with Signals():  # so that any request to stop removes the partial output
+        left_out = importing.extract(
+            args.inputs, args.out, request, args.force, warn, args.jobs, args.scheduler
+        )
     summarise(args.out, table=True)
+    if left_out:
+        raise RunError(
+            f"{len(left_out)} of {len(args.inputs)} inputs could not be used; "
+            f"{args.out} holds the rest"
+        )
 
 
 def export(args: Namespace) -> None:

@@ -98,9 +98,7 @@ def make_parser() -> argparse.ArgumentParser:
     sub.add_argument("--bench", type=Path, required=True, metavar="B")
     sub.add_argument("--sim", action="store_true", help="use the bench's simulated twin")
 
-    sub = command(
-        "extract", "analyse.extract", "analyse a run file or other tools' files", "RUN.h5"
-    )
+    sub = command("extract", "analyse.extract", "analyse run files or other tools' files", "RUN.h5")
     sub.add_argument("inputs", type=Path, nargs="+", metavar="INPUT")
     for dummy in DUMMIES:
         sub.add_argument(f"--{dummy}", type=Path, metavar="F", help=f"the {dummy} dummy")
@@ -134,6 +132,14 @@ def make_parser() -> argparse.ArgumentParser:
     sub.add_argument(
         "--compare", action="store_true", help="also try every method that the dummies allow"
     )
+    sub.add_argument(
+        "--bench", type=Path, metavar="B", help="take the stated uncertainties from this bench"
+    )
+    sub.add_argument(
+        "--monte-carlo", type=int, metavar="N", help="find the uncertainties from N random draws"
+    )
+    sub.add_argument("--jobs", type=int, default=1, metavar="N", help="processes to use (1)")
+    sub.add_argument("--scheduler", metavar="ADDRESS", help="analyse on this Dask cluster")
 
     sub = command(
         "fit-noise", "fit_noise.fit_noise", "noise parameters from a source-pull table", "NOISE.csv"

@@ -1,12 +1,17 @@
 """The thread that analyses points beside the measurement."""
 
 import queue
+import sys
 import threading
 from collections.abc import Callable
 
 from labctl.run.observer import Observer
-from labctl.store.derive import ResultWriter
+from labctl.store.results import ResultWriter
 from labctl.store.writer import RunWriter
+
+# After each wait for an instrument, the measuring thread waits this long again for a busy
+# analysis to give up the interpreter. Python's own 5 ms is longer than many a bus exchange.
+SWITCH_INTERVAL = 2e-4  # s
 
 
 class Analyst:
@@ -42,8 +47,13 @@ class Analyst:
             raise self._failure
 
     def _serve(self) -> None:
+        usual = sys.getswitchinterval()
+        sys.setswitchinterval(min(usual, SWITCH_INTERVAL))
         try:
             while (task := self._work.get()) and not self._cancelled():
                 task()
         except BaseException as error:
             self._failure = error
+        finally:
+            if usual > 1.01 * SWITCH_INTERVAL:  # or else another run set it, and will put it back
+                sys.setswitchinterval(usual)

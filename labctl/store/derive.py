@@ -1,53 +1,69 @@
-"""Deriving a run's results from what its store holds, one point at a time."""
+"""Finding in a run's store what the analysis of each point needs."""
 
 import bisect
-from collections import deque
-from collections.abc import Callable, Sequence
+import math
+import pickle
+from collections import defaultdict, deque
+from dataclasses import dataclass, field, replace
 
-import numpy as np
-
+from labctl.errors import AnalysisError
 from labctl.extract.mosfet import cold
-from labctl.extract.pipeline import Shared, SweepAnalysis, unanalysed
+from labctl.extract.pipeline import SweepAnalysis, unanalysed
 from labctl.extract.result import PointResult, flagging_failure, merge
 from labctl.extract.settings import Settings
-from labctl.noise.receiver import Receiver, calibrate
-from labctl.records import Measurement
+from labctl.noise.receiver import Receiver
+from labctl.records import Measurement, Stated
 from labctl.store import codec
-from labctl.store.layout import SUMMARY, Source, first_row
-from labctl.store.writer import RunWriter
+from labctl.store.layout import SUMMARY, Record, Source, first_row
+from labctl.store.pool import Pool
+from labctl.store.receivers import Receivers
+from labctl.store.tasks import BLOCK, Analysed, Block, Task, freeze
 from labctl.twoport.correlation import T0
 from labctl.twoport.network import TwoPort
 
-# This many points fix the shared elements far better than any one point's own are known.
-SHARING_SAMPLE = 48
 MOST_COLD_POINTS = 200
 SAME_TEMPERATURE = 2.0  # K
 
+_PLACE = ("wafer", "die_column", "die_row", "subsite")
 
-def stored_settings(source: Source) -> Settings:
-    return Settings(**source.meta["settings"])
+
+def stored_settings(source: Source, wafer: float | None = None) -> Settings:
+    """The wafers of a lot have the device and the method in common, and may differ in the rest."""
+    own = (entry for entry in source.meta.get("wafers", ()) if entry["wafer"] == wafer)
+    return Settings(**next(own, source.meta)["settings"])
 
 
 def action_of(source: Source, kind: str, key: int) -> int:
     return int(source.get(kind, key)[SUMMARY]["action"][0])
 
 
+def wafer_of(record: Record) -> float | None:
+    wafer = float(record[SUMMARY].get("wafer", [math.nan])[0])
+    return None if math.isnan(wafer) else wafer
+
+
 class Dummies:
-    """The dummies of a run, by the action that measured them."""
+    """The dummies of a run, by the action that measured them. One of no wafer serves them all."""
 
     def __init__(self, source: Source) -> None:
-        self._source = source
-        self._known: dict[int, tuple[int, str]] = {}
+        self._source, self._seen = source, 0
+        # By wafer and name: (action, key), ascending.
+        self._known: dict[float | None, dict[str, list[tuple[int, int]]]] = defaultdict(dict)
 
-    def before(self, action: float) -> dict[str, TwoPort]:
+    def before(self, action: float, wafer: float | None = None) -> dict[str, TwoPort]:
         """The latest of each name."""
-        for key in self._source.keys("dummies")[len(self._known) :]:
-            summary = first_row(self._source.get("dummies", key)[SUMMARY])
-            self._known[key] = summary["action"], summary["name"]
-        latest = {name: key for key, (measured, name) in self._known.items() if measured < action}
-        networks = {
-            n: codec.decode_network(self._source.get("dummies", k)) for n, k in latest.items()
-        }
+        for key in self._source.keys("dummies")[self._seen :]:
+            record = self._source.get("dummies", key)
+            summary = first_row(record[SUMMARY])
+            measured = self._known[wafer_of(record)].setdefault(summary["name"], [])
+            bisect.insort(measured, (summary["action"], key))
+            self._seen += 1
+        networks = {}
+        for name, measured in (self._known[None] | self._known[wafer]).items():
+            if count := bisect.bisect_left(measured, (action,)):
+                networks[name] = codec.decode_network(
+                    self._source.get("dummies", measured[count - 1][1])
+                )
         return {name: network for name, network in networks.items() if network}
 
 
@@ -80,7 +96,7 @@ class _ColdPoints:
         self._next = point + 1
 
     def _see(self, measurement: Measurement) -> None:
-        place = tuple(measurement.bias.get(name) for name in ("die_column", "die_row", "subsite"))
+        place = tuple(measurement.bias.get(name) for name in _PLACE)
         temperature = measurement.temperature or 0.0
         if place != self._place or abs(temperature - self._temperature) > SAME_TEMPERATURE:
             self._place, self._temperature, self.changed = place, temperature, True
@@ -90,114 +106,91 @@ class _ColdPoints:
             self.changed = True
 
 
-class Derivation:
-    """Analyses points in order. The points of one action are one sweep."""
+@dataclass
+class Sweep:
+    """The points of one action."""
 
-    def __init__(self, source: Source) -> None:
-        self._source, self.settings = source, stored_settings(source)
-        self._action: int | None = None
-        self.sweep: SweepAnalysis | None = None
+    action: int
+    settings: Settings
+    points: list[int] = field(default_factory=list)
+    analysis: bytes | None = None  # a pickled SweepAnalysis, once a point has had S-parameters
+    warnings: list[str] = field(default_factory=list)
+    receivers: dict[int, Receiver | None] = field(default_factory=dict)  # by calibration
+
+
+class Derivation:
+    """Takes points in order. A `pool` means an extraction, whose first results go unseen."""
+
+    def __init__(self, source: Source, pool: Pool | None = None) -> None:
+        self._source, self._live = source, pool is None
+        self.sweep: Sweep | None = None
         self._dummies, self._cold = Dummies(source), _ColdPoints(source)
-        self._receivers: dict[int, Receiver] = {}
+        self._receivers = Receivers(source, self._stated, pool)
+        self._block = Block()
 
     def point(self, point: int) -> PointResult:
+        """The first results, computed here and now."""
+        task = self.task(point)
+        if self.sweep and (len(self.sweep.points) - 1) % BLOCK == 0:
+            self._block = Block()
+        return self._block.analyse(task)
+
+    def task(self, point: int) -> Task:
         record = self._source.get("raw", point)
         measurement, action = codec.decode_measurement(record), int(record[SUMMARY]["action"][0])
-        if action != self._action:
-            self._action, self.sweep = action, None
-        if self.settings.device == "mosfet":
+        if self.sweep is None or action != self.sweep.action:
+            self.sweep = Sweep(action, stored_settings(self._source, wafer_of(record)))
+        sweep = self.sweep
+        sweep.points.append(point)
+        if sweep.settings.device == "mosfet":
             self._cold.advance(point, measurement)
-        bare, receiver = unanalysed(measurement, self.settings), None
-        if measurement.network is None:
-            return bare
-        with flagging_failure(bare):
-            if self.sweep is None:
-                dummies = self._dummies.before(action)
-                self.sweep = SweepAnalysis.prepare(self.settings, dummies, measurement.network)
-                self.update_cold(always=True)
-        if self.sweep is None:
-            return bare
+        bare, receiver = unanalysed(measurement, sweep.settings), None
+        if measurement.network is not None and sweep.analysis is None:
+            with flagging_failure(bare):
+                self._prepare(sweep, measurement, self._dummies.before(action, wafer_of(record)))
+        if measurement.network is None or sweep.analysis is None:
+            return Task({}, bare)
         with flagging_failure(bare):
             if measurement.readings is not None:
-                receiver = self._receiver(int(record[SUMMARY]["calibration"][0]))
-        result = self.sweep.point(measurement, receiver)
-        result.flags, result.error = merge(result.flags, bare.flags), bare.error or result.error
-        return result
+                key = int(record[SUMMARY]["calibration"][0])
+                receiver, error = self._receivers.get(key)
+                sweep.receivers[key] = receiver
+                if error:
+                    raise AnalysisError(error)
+        return Task(record, bare, sweep.analysis, receiver)
 
-    def raw(self, point: int) -> tuple[Measurement, Receiver | None]:
-        """A point that has been analysed, with the receiver that it was analysed with."""
+    def end_sweep(self) -> Sweep | None:
+        """The sweep, whose analysis now knows the cold points among its own."""
+        sweep, self.sweep = self.sweep, None
+        if sweep and sweep.analysis and self._cold.points and self._cold.changed:
+            analysis = pickle.loads(sweep.analysis)
+            sweep.warnings += self._add_cold(analysis)
+            sweep.analysis = freeze(analysis)
+        return sweep
+
+    def analysed(self, sweep: Sweep, point: int) -> Analysed:
+        """A point whose first results are stored, with the receiver that gave them."""
         record = self._source.get("raw", point)
-        key = int(record[SUMMARY].get("calibration", [-1])[0])
-        return codec.decode_measurement(record), self._receivers.get(key)
+        key = int(record[SUMMARY]["calibration"][0]) if "powers" in record else -1
+        return Analysed(record, sweep.receivers.get(key), self._source.get("results", point))
 
-    def update_cold(self, always: bool = False) -> None:
-        if self.sweep and self._cold.points and (always or self._cold.changed):
-            self._cold.changed, fixture = False, self.sweep.fixture
-            # Only S is wanted here, and that does not depend on the temperature.
-            points = [
-                (m.bias, m.network and fixture.remove(m.network, T0)) for m in self._cold.points
-            ]
-            self.sweep.cold = cold.analyse(points)
+    def _prepare(self, sweep: Sweep, first: Measurement, dummies: dict[str, TwoPort]) -> None:
+        assert first.network is not None
+        analysis = SweepAnalysis.prepare(sweep.settings, dummies, first.network, self._live)
+        sweep.warnings += [*analysis.fixture.warnings, *self._add_cold(analysis)]
+        if sweep.settings.compare:  # so that the other methods are fitted once, not in each block
+            analysis.point(replace(first, readings=None), None)
+        sweep.analysis = freeze(analysis)
 
-    def _receiver(self, key: int) -> Receiver:
-        if key not in self._receivers:
-            raw = codec.decode_calibration(self._source.get("calibrations", key))
-            self._receivers[key] = calibrate(raw)
-        return self._receivers[key]
-
-
-class ResultWriter:
-    """Stores each point's first results at once, and the refined ones when its sweep ends."""
-
-    def __init__(self, writer: RunWriter, warn: Callable[[str], None]) -> None:
-        self._warn, self._said = warn, set[str]()
-        self._writer, self._derivation = writer, Derivation(writer.source)
-        self._sweep: list[int] = []
-
-    def add(self, point: int) -> PointResult:
-        result = self._derivation.point(point)
-        self._writer.put("results", point, codec.encode_result(result), final=False)
-        self._sweep.append(point)
-        for warning in self._derivation.sweep.fixture.warnings if self._derivation.sweep else ():
-            self._say(warning)
-        return result
-
-    def end_sweep(self, cancelled: Callable[[], bool] = lambda: False) -> dict[str, float]:
-        """Returns the shared elements."""
-        points, self._sweep = self._sweep, []
-        sweep, shared, failure = self._derivation.sweep, Shared(), PointResult()
+    def _add_cold(self, analysis: SweepAnalysis) -> list[str]:
+        """Returns warnings."""
+        failure, self._cold.changed = PointResult(), False
         with flagging_failure(failure):
-            if sweep and sweep.settings.device and points:
-                self._derivation.update_cold()
-                shared = sweep.share(
-                    [(self._stored(p), self._derivation.raw(p)[0]) for p in _spread(points)]
-                )
-        if failure.error:
-            self._say(f"no elements could be shared: {failure.error}")
-        source = self._writer.source
-        references = source.keys("references")
-        for point in points:
-            if cancelled():
-                return {}
-            result = self._stored(point)
-            if sweep:
-                result = sweep.refine(result, *self._derivation.raw(point), shared)
-            result = with_drift(source, references, point, result)
-            self._writer.put("results", point, codec.encode_result(result))
-        if points:
-            self._writer.update(points_refined=points[-1] + 1)
-        return dict(shared.elements)
+            # Only S is wanted here, and that does not depend on the temperature.
+            remove = analysis.fixture.remove
+            if points := [(m.bias, m.network and remove(m.network, T0)) for m in self._cold.points]:
+                analysis.cold = cold.analyse(points)
+        return [f"the points at VDS = 0 cannot be used: {failure.error}"] if failure.error else []
 
-    def _say(self, warning: str) -> None:
-        if warning not in self._said:
-            self._said.add(warning)
-            self._writer.event("warning", warning)
-            self._warn(warning)
-
-    def _stored(self, point: int) -> PointResult:
-        return codec.decode_result(self._writer.source.get("results", point))
-
-
-def _spread(points: Sequence[int]) -> list[int]:
-    picks = np.linspace(0, len(points) - 1, min(len(points), SHARING_SAMPLE))
-    return [points[round(i)] for i in picks]
+    def _stated(self, calibration: Record) -> Stated:
+        return Stated(**stored_settings(self._source, wafer_of(calibration)).uncertainty)

@@ -1,26 +1,24 @@
 """Records as columns in HDF5: `/<kind>/<table>/<column>`, with a `units` attribute on each."""
 
 import io
-import itertools
 import json
-import math
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
-from numpy.typing import NDArray
 
 from labctl.errors import InputError
-from labctl.store.layout import FORMAT, FORMAT_VERSION, KEY_COLUMNS, SUMMARY, Record, Table, unit_of
+from labctl.store.layout import FORMAT, FORMAT_VERSION, KEY_COLUMNS, SUMMARY, Record, Table
+from labctl.store.tables import CHUNK_BYTES, TableReader, TableWriter, rows_in, stack
 
 # The run's id opens the file's user block, where it can be read even if the rest is torn.
 _ID_PREFIX = b"labctl run "
 _TEXTS = ("sequence", "bench")
-_CHUNK_BYTES = 8192
-_FILL = {"f": np.nan, "c": complex(np.nan, np.nan), "i": -1}
-_STRING = h5py.string_dtype()
+_MOST_WAITING = 32  # records that are put but not yet flushed
+_METADATA_BYTES = 2**19
 
 
 def stored_id(path: Path) -> str | None:
@@ -31,6 +29,14 @@ def stored_id(path: Path) -> str | None:
         return None
     whole = line.startswith(_ID_PREFIX) and line.endswith(b"\n")
     return line[len(_ID_PREFIX) : -1].decode("latin-1") if whole else None
+
+
+def _limit_metadata_cache(file: h5py.File) -> None:
+    """It would grow to 32 MB of the file, which takes several times that in memory."""
+    config = file.id.get_mdc_config()
+    config.set_initial_size = True
+    config.initial_size = config.min_size = config.max_size = _METADATA_BYTES
+    file.id.set_mdc_config(config)
 
 
 class _QuietFile(io.FileIO):
@@ -56,33 +62,6 @@ class _QuietFile(io.FileIO):
             return 0
 
 
-class _Column:
-    """Appends through h5py's low-level interface, which is several times faster."""
-
-    def __init__(self, group: h5py.Group, name: str, like: NDArray[Any]) -> None:
-        self.dtype = _STRING if like.dtype.kind == "U" else like.dtype
-        self.tail = like.shape[1:]
-        rows = max(1, _CHUNK_BYTES // (self.dtype.itemsize * math.prod(self.tail)))
-        dataset = group.create_dataset(
-            name,
-            (0, *self.tail),
-            self.dtype,
-            maxshape=(None, *self.tail),
-            chunks=(rows, *self.tail),
-            fillvalue=_FILL.get(self.dtype.kind),
-        )
-        dataset.attrs["units"] = unit_of(name)
-        self.id, self.type = dataset.id, h5py.h5t.py_create(self.dtype)
-
-    def extend(self, start: int, count: int, values: NDArray[Any] | None) -> None:
-        self.id.set_extent((start + count, *self.tail))
-        if values is not None:
-            array = np.ascontiguousarray(values, self.dtype)
-            space = self.id.get_space()
-            space.select_hyperslab((start, *(0 for _ in self.tail)), array.shape)
-            self.id.write(h5py.h5s.create_simple(array.shape), space, array, self.type)
-
-
 class Hdf5Writer:
     """Makes a new file. Raises OSError once a write has failed."""
 
@@ -92,8 +71,10 @@ class Hdf5Writer:
         self._file = h5py.File(self._raw, "w", userblock_size=512, rdcc_nbytes=0, track_order=True)
         self._raw.seek(0)
         self._raw.write(_ID_PREFIX + run_id.encode() + b"\n")
-        self._tables: dict[str, dict[str, _Column]] = {}
-        self._lengths: dict[str, int] = {}
+        _limit_metadata_cache(self._file)
+        self._tables: dict[str, TableWriter] = {}
+        self._waiting: dict[str, list[Table]] = {}
+        self._waiting_records = 0
 
     def update(self, meta: dict[str, Any]) -> None:
         self._check()
@@ -106,24 +87,32 @@ class Hdf5Writer:
             self._file[f"meta/{name}"].attrs["units"] = "text" if name in _TEXTS else "json"
 
     def put(self, kind: str, key: int, record: Record) -> None:
+        """The record is in the file after the next `flush` or `close`, if not before."""
         self._check()
-        # The summary row goes last, since it is what makes a record count.
-        for name in sorted(record, key=lambda name: name == SUMMARY):
-            count = len(next(iter(record[name].values())))
-            if count:
-                table = {KEY_COLUMNS[kind]: np.full(count, key, np.int64), **record[name]}
-                self._append(f"{kind}/{name}", table, count)
+        for name, table in record.items():
+            if count := rows_in(table):
+                keys = {KEY_COLUMNS[kind]: np.full(count, key, np.int64)}
+                copy = {column: values.copy() for column, values in table.items()}
+                self._waiting.setdefault(f"{kind}/{name}", []).append(keys | copy)
+        self._waiting_records += 1
+        if self._waiting_records >= _MOST_WAITING:
+            self._write_waiting()
 
     def flush(self) -> None:
         self._check()
+        self._write_waiting()
         self._file.flush()
         self._check()
 
     def close(self) -> None:
         """On return, the file is whole and on the disk."""
         try:
-            self._tables.clear()
-            self._file.close()
+            try:
+                if not self._raw.failure:
+                    self._write_waiting()
+            finally:
+                self._tables.clear()
+                self._file.close()
             self._check()
             os.fsync(self._raw.fileno())
         finally:
@@ -133,46 +122,26 @@ class Hdf5Writer:
         if self._raw.failure:
             raise self._raw.failure
 
-    def _append(self, path: str, table: Table, count: int) -> None:
-        if path not in self._tables:
-            self._file.create_group(path, track_order=True)
-        columns, start = self._tables.setdefault(path, {}), self._lengths.get(path, 0)
-        for name, values in table.items():
-            if name not in columns:
-                columns[name] = _Column(self._file[path], name, values)
-        for name, column in columns.items():
-            column.extend(start, count, table.get(name))
-        self._lengths[path] = start + count
-
-
-class _TableReader:
-    def __init__(self, group: h5py.Group, key_column: str) -> None:
-        self.columns = {name: group[name] for name in group if name != key_column}
-        self.rows: dict[int, tuple[int, int]] = {}
-        keys = group[key_column]
-        for offset in range(0, len(keys), 65536):  # in blocks, to keep memory flat
-            block = keys[offset : offset + 65536]
-            edges = [0, *(np.flatnonzero(np.diff(block)) + 1).tolist(), len(block)]
-            for start, stop in itertools.pairwise(edges):
-                key = int(block[start])
-                self.rows[key] = (self.rows.get(key, (offset + start,))[0], offset + stop)
-
-    def read(self, start: int, stop: int) -> Table:
-        return {
-            name: np.array(d.asstr()[start:stop], str) if d.dtype.kind == "O" else d[start:stop]
-            for name, d in self.columns.items()
-        }
+    def _write_waiting(self) -> None:
+        waiting, self._waiting, self._waiting_records = self._waiting, {}, 0
+        # The summary rows go last, since they are what makes a record count.
+        for path in sorted(waiting, key=lambda path: path.endswith(f"/{SUMMARY}")):
+            if path not in self._tables:
+                self._tables[path] = TableWriter(self._file.create_group(path, track_order=True))
+            self._tables[path].append(stack(waiting[path]))
+            self._check()  # HDF5 must not go on to read back what was never written
 
 
 class Hdf5Reader:
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._kinds: dict[str, dict[str, _TableReader]] = {}
+        self._kinds: dict[str, dict[str, TableReader]] = {}
         try:
-            self._file = h5py.File(path, "r", locking=False, rdcc_nbytes=8 * _CHUNK_BYTES)
+            self._file = h5py.File(path, "r", locking=False, rdcc_nbytes=2 * CHUNK_BYTES)
         except OSError as error:
             raise self._unreadable(error) from None
         try:
+            _limit_metadata_cache(self._file)
             self.meta: dict[str, Any] = {
                 name: value.item() if isinstance(value, np.generic) else value
                 for name, value in self._file.attrs.items()
@@ -189,31 +158,39 @@ class Hdf5Reader:
 
     def keys(self, kind: str) -> list[int]:
         tables = self._tables(kind)
-        return sorted(tables[SUMMARY].rows) if SUMMARY in tables else []
+        return tables[SUMMARY].keys.tolist() if SUMMARY in tables else []
 
     def has(self, kind: str, key: int) -> bool:
         tables = self._tables(kind)
-        return SUMMARY in tables and key in tables[SUMMARY].rows
+        return SUMMARY in tables and tables[SUMMARY].find(key) is not None
 
     def columns(self, kind: str, table: str) -> list[str]:
         tables = self._tables(kind)
         return list(tables[table].columns) if table in tables else []
 
     def get(self, kind: str, key: int) -> Record:
+        tables = self._tables(kind)
         try:
-            return {n: t.read(*t.rows[key]) for n, t in self._tables(kind).items() if key in t.rows}
-        except (OSError, RuntimeError) as error:
+            return {n: t.read(*rows) for n, t in tables.items() if (rows := t.find(key))}
+        except (OSError, RuntimeError, UnicodeError) as error:
+            raise self._unreadable(error) from None
+
+    def table(self, kind: str, name: str, columns: Sequence[str] | None = None) -> Table:
+        table = self._tables(kind).get(name)
+        try:
+            return table.whole(table.columns if columns is None else columns) if table else {}
+        except (OSError, RuntimeError, UnicodeError) as error:
             raise self._unreadable(error) from None
 
     def close(self) -> None:
         self._kinds.clear()
         self._file.close()
 
-    def _tables(self, kind: str) -> dict[str, _TableReader]:
+    def _tables(self, kind: str) -> dict[str, TableReader]:
         if kind not in self._kinds:
             try:
                 groups = self._file.get(kind, {}).items()
-                self._kinds[kind] = {n: _TableReader(g, KEY_COLUMNS[kind]) for n, g in groups}
+                self._kinds[kind] = {n: TableReader(g, KEY_COLUMNS[kind]) for n, g in groups}
             except (OSError, KeyError, RuntimeError, TypeError) as error:
                 raise self._unreadable(error) from None
         return self._kinds[kind]

@@ -14,6 +14,7 @@ import struct
 import threading
 import zlib
 from collections import defaultdict
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,8 @@ import numpy as np
 
 from labctl import locks
 from labctl.errors import InputError
-from labctl.store.layout import Record
+from labctl.store.layout import KEY_COLUMNS, Record, Table
+from labctl.store.tables import rows_in, stack
 
 _MAGIC = b"labctl journal 1\n"
 _PREFIX = struct.Struct("<III")
@@ -100,6 +102,16 @@ class Journal:
             record[table][column] = array.copy()  # aligned and writable
             offset += array.nbytes
         return dict(record)
+
+    def table(self, kind: str, name: str, columns: Sequence[str] | None = None) -> Table:
+        parts: list[Table] = []
+        for key in self.keys(kind):
+            table = self.get(kind, key).get(name, {})
+            if count := rows_in(table):
+                wanted = table if columns is None else columns
+                part = {KEY_COLUMNS[kind]: np.full(count, key, np.int64)}
+                parts.append(part | {column: table[column] for column in wanted if column in table})
+        return stack(parts)
 
     def put(self, kind: str, key: int, record: Record) -> None:
         arrays = [(t, c, a) for t, table in record.items() for c, a in table.items()]

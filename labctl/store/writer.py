@@ -119,6 +119,16 @@ class RunWriter:
             self._hdf5.update(meta)
             self._commit()
 
+    def mark_refined(self, count: int) -> None:
+        """Not synced, so that the analysis never keeps the measurement waiting for the disk.
+
+        A journal is read only up to its first gap, so the mark cannot outlive the results.
+        """
+        with self._mutex:
+            self.source.update({"points_refined": count})
+            self._hdf5.update({"points_refined": count})
+            self._hdf5.flush()
+
     def add(self, kind: str, record: Record) -> int:
         """Put a record under the next free key, and return that."""
         with self._mutex:
@@ -145,6 +155,11 @@ class RunWriter:
         # Windows refuses while a reader has it open; a journal left behind is still right.
         with contextlib.suppress(OSError):
             self.source.path.unlink()
+
+    def abandon(self) -> None:
+        """Let go of files that are about to be deleted."""
+        with contextlib.closing(self.source), contextlib.suppress(OSError):
+            self._hdf5.close()
 
     def _commit(self) -> None:
         if self._durable:

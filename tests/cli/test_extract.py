@@ -124,7 +124,6 @@ def test_fit_noise_refuses_states_on_one_circle(tmp_path):
         (["--known", "rg=5"], "kind mosfet"),
         (["--spot-frequency", "50GHz"], "outside the band"),
         (["--temperature", "5V"], "wrong unit"),
-        (["--open", CASE / "absent.s2p"], "absent.s2p"),
     ],
 )
 def test_refusals_leave_nothing_behind(tmp_path, arguments, cause):

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from labctl import InputError
+from labctl.store import tables
 from labctl.store.hdf5 import Hdf5Reader
 from labctl.store.journal import Journal, journal_path
 from labctl.store.layout import row
@@ -86,3 +87,28 @@ def test_the_journal_of_another_run_is_ignored(tmp_path):
     RunWriter(path, {}).close("complete")
     journal_path(path).write_bytes(stale)
     assert open_source(path).keys("raw") == []
+
+
+def test_whole_tables_and_records_in_any_order_are_alike_in_both_sources(tmp_path, monkeypatch):
+    monkeypatch.setattr(tables, "_READ_AHEAD_BYTES", 2000)
+    monkeypatch.setattr(tables, "_KEYS_AT_ONCE", 7)
+    path, keys = tmp_path / "run.h5", [*range(5, 70), *range(5)]
+    writer = RunWriter(path, {}, durable=False)
+    for n in keys:
+        writer.put("raw", n, record(n) | ({"late": row({"a": 1.0})} if n == 50 else {}))
+        writer.put("results", n, {"summary": row({"a": 1.0} | ({"b": "x"} if n == 50 else {}))})
+    live = open_source(path)
+    writer.close("complete")
+    for source in (live, open_source(path)):
+        for n in [*keys, *keys[::-7]]:
+            np.testing.assert_equal(source.get("raw", n)["s"], record(n)["s"])
+        summary = source.table("raw", "summary", ["flags", "absent"])
+        np.testing.assert_equal(
+            summary, {"point": range(70), "flags": ["µ" * n for n in range(70)]}
+        )
+        whole = np.concatenate([record(n)["s"]["s"] for n in range(70)])
+        np.testing.assert_equal(source.table("raw", "s")["s"], whole)
+        np.testing.assert_equal(source.table("raw", "late"), {"point": [50], "a": [1]})
+        assert list(source.table("results", "summary")["b"]) == [""] * 50 + ["x"] + [""] * 19
+        assert source.table("raw", "absent") == {}
+        source.close()

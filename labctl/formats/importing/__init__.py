@@ -1,0 +1,59 @@
+"""Extraction from files: earlier runs, or another tool's measurements, into a new run file."""
+
+import contextlib
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from labctl.errors import InputError
+from labctl.formats.importing.files import import_files, read_dummy
+from labctl.formats.importing.output import Output, Warn
+from labctl.formats.importing.request import Request
+from labctl.formats.importing.runs import import_runs
+from labctl.store.cluster import Cluster
+from labctl.store.pool import Pool
+from labctl.store.processes import Processes
+from labctl.store.reader import is_run_file
+from labctl.store.results import ResultWriter
+from labctl.store.writer import check_output
+
+__all__ = ["Request", "extract"]
+
+
+def extract(
+    inputs: Sequence[Path],
+    out: Path,
+    request: Request,
+    force: bool,
+    warn: Warn,
+    jobs: int = 1,
+    scheduler: str | None = None,
+) -> list[Path]:
+    """Returns the inputs that were left out as unusable. Raises InputError if all are."""
+    if not inputs:
+        raise InputError("no input was given")
+    if jobs < 1:
+        raise InputError("the number of jobs must be 1 or more")
+    check_output(out, force)
+    if out.resolve() in (path.resolve() for path in (*inputs, *request.dummies.values())):
+        raise InputError("the output would replace an input; choose another name", file=out)
+    runs = [path for path in inputs if is_run_file(path)]
+    if 0 < len(runs) < len(inputs):
+        raise InputError("run files and other tools' files must be extracted apart", file=runs[0])
+    dummies = {name: read_dummy(path, warn) for name, path in request.dummies.items()}
+    with contextlib.ExitStack() as stack:
+        here = analysts = stack.enter_context(contextlib.closing(_local_pool(jobs)))
+        if scheduler is not None:
+            analysts = stack.enter_context(contextlib.closing(Cluster(scheduler, warn)))
+        output = stack.enter_context(Output(out, inputs, warn))
+        if runs:
+            import_runs(runs, output, request, dummies)
+        else:
+            import_files(inputs, output, request, dummies, here)
+        ResultWriter(output.writer, warn, analysts).derive_all()
+    return output.left_out
+
+
+def _local_pool(jobs: int) -> Pool:
+    # More processes than cores would only take memory.
+    return Pool() if jobs == 1 else Processes(min(jobs, os.cpu_count() or jobs))

@@ -1,0 +1,76 @@
+"""Other tools' files as the raw points of a new run."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from functools import partial
+from pathlib import Path
+
+from labctl import deembed
+from labctl.deembed.methods import select
+from labctl.errors import InputError
+from labctl.extract.settings import DEFAULT_TEMPERATURE, Settings
+from labctl.formats import Imported, read_measurements
+from labctl.formats.importing.output import Output, Warn
+from labctl.formats.importing.request import Request, check_band
+from labctl.store import codec
+from labctl.store.pool import Pool
+from labctl.twoport.network import TwoPort
+
+
+def read_dummy(path: Path, warn: Warn) -> TwoPort:
+    imported = read_measurements(path)
+    for warning in imported.warnings:
+        warn(_placed(path, warning))
+    networks = [m.network for m in imported.measurements if m.network]
+    if len(networks) != 1:
+        raise InputError(f"a dummy needs one set of S-parameters, not {len(networks)}", file=path)
+    return networks[0]
+
+
+def import_files(
+    inputs: Sequence[Path],
+    output: Output,
+    request: Request,
+    dummies: Mapping[str, TwoPort],
+    readers: Pool,
+) -> None:
+    settings = request.settings(Settings(method=request.method or deembed.default_method(dummies)))
+    read = partial(_read, select(settings.method, dummies), settings)
+    writer = output.begin(
+        {"points_planned": 0, "settings": asdict(settings), "inputs": [str(p) for p in inputs]}
+    )
+    for name, network in dummies.items():
+        source = request.dummies[name].name
+        writer.add("dummies", codec.encode_dummy(name, network, action=0, source=source))
+    action, singles, assumed = 0, False, False
+    for path, imported in readers.map(read, zip(inputs, inputs, strict=True)):
+        if isinstance(imported, InputError):
+            output.leave_out(path, imported)
+            continue
+        for warning in imported.warnings:
+            output.warn(_placed(path, warning))
+        # A file of many biases is a sweep, and so is a row of files with one bias each.
+        single = len(imported.measurements) == 1
+        action, singles = action + (not (single and singles)), single
+        for point in imported.measurements:
+            assumed |= bool(point.network and point.network.has_noise and not point.temperature)
+            writer.add("raw", codec.encode_measurement(point, action=action, source=path.name))
+    if assumed and not settings.temperature and (dummies or settings.device):
+        output.warn(f"no temperature is given, so {DEFAULT_TEMPERATURE:g} K is assumed")
+    writer.update(points_planned=writer.source.count("raw"))
+    output.end_inputs()
+
+
+def _read(used: Mapping[str, TwoPort], settings: Settings, path: Path) -> Imported | InputError:
+    """The whole file or nothing of it."""
+    try:
+        imported = read_measurements(path)
+        for measurement in imported.measurements:
+            check_band(measurement.network, used, settings, path)
+    except InputError as error:
+        return error
+    return imported
+
+
+def _placed(path: Path, warning: str) -> str:
+    return warning if path.name in warning else f"{path}: {warning}"
