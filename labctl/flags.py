@@ -33,6 +33,7 @@ FLAGS = {
     "outliers": "some readings disagreed with the rest, and were left out",
     "noise_undetermined": "the noise parameters are too uncertain to mean anything",
     "time_limit": "the time ran out before the target uncertainty was reached",
+    "noise_target_missed": "the target uncertainty was not reached, and more time would not help",
     "receiver_uncalibrated": "the noise calibration failed at this frequency",
     "receiver_ill_conditioned": "the calibration's source states lie nearly on one circle or line",
     "receiver_noise_bound": "the receiver's own noise rests on the bound of what is physical",

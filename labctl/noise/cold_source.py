@@ -5,7 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from labctl.errors import AnalysisError
-from labctl.noise.fit import MODEL_ERROR, NoiseFit, PowerModel, fit_powers, flag_dropped
+from labctl.noise.fit import (
+    MODEL_ERROR,
+    NoiseFit,
+    PowerModel,
+    count_states,
+    fit_powers,
+    flag_dropped,
+)
 from labctl.noise.hot_step import step_flags
 from labctl.noise.receiver import Receiver, forward_gain
 from labctl.noise.sensitivity import mismatch_slope, sensitivity
@@ -37,7 +44,8 @@ def fit_cold_source(
         steepness = np.abs(sensitivity(frequency, model, s, receiver, fit.ca).gamma_source)
         scatter = np.hypot(readings.scatter[:, None], moved * steepness)
         fit = fit_powers(frequency, model, readings.cold, scatter)
-    fit = flag_dropped(fit, offered=len(np.unique(readings.state)))
+    read = np.isfinite(readings.cold)  # a run to a target reads each state only where it helps
+    fit = flag_dropped(fit, count_states(readings.state[:, None] + 0j, read))
     checked = step_flags(readings, s, model, receiver)
 
     flags = []

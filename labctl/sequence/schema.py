@@ -52,7 +52,7 @@ class Bias(Section):
     settle: f.Duration = 0.1
     steady: f.Percent = 0.2
     steady_timeout: f.Duration = 10.0
-    order: list[str] | None = None
+    order: list[f.Word] | None = None
     on_compliance: Annotated[str, f.one_of("flag", "skip_sweep", "skip_device", "stop")] = "flag"
 
 
@@ -160,7 +160,7 @@ def _source(data: Any) -> Source:
     except (TypeError, ValueError):
         raise Below("expected a plain number", "ratio") from None
     offset = f.scalar(data["offset"], ("V", "A"), "offset") if "offset" in data else (0.0, None)
-    return Follow(str(data["follow"]), ratio, *offset)
+    return Follow(str(data["follow"]).lower(), ratio, *offset)
 
 
 class CalibrateStep(Section):
@@ -209,8 +209,8 @@ class Extract(Section):
     deembed: Annotated[str, f.one_of(*METHODS)] | None = None
     known: dict[str, str] = Field(default_factory=dict)
     spot_frequency: f.Frequency | None = None
-    include: Annotated[list[str], f.as_list] = Field(default_factory=list)
-    series: str = "fit"
+    include: Annotated[list[f.Word], f.as_list] = Field(default_factory=list)
+    series: f.Word = "fit"
     compare: bool = False
     monte_carlo: int = Field(0, ge=0)
 

@@ -34,12 +34,12 @@ _COLUMNS_BY_UNIT = {
     "1": "point calibration dummy event action state reading position s s_model reflection "
     "receiver_reflection enr input_gain scatter gamma_opt_mag c_real c_imag fit_error "
     "tuner standard verification after_point baseline change departure "
-    "share wafer die_column die_row subsite fingers",
+    "s_averages share wafer die_column die_row subsite fingers",
     "m": "length finger_width",
     "text": "name flags error kind message source method quantity",
     "that of the quantity": "sigma",
     "Hz": "frequency ft fmax spot_frequency",
-    "s": "time elapsed",
+    "s": "time elapsed noise_time",
     "K": "temperature room_temperature chuck_temperature",
     "dB": "nfmin_db nf50_db ga_db",
     "dBm": "vna_power",
@@ -55,6 +55,8 @@ _UNITS = all_units() | _UNITS
 
 def unit_of(column: str) -> str:
     column = column.removesuffix("_sigma")
+    if column.endswith("_reached"):
+        return "dB" if "_db" in column else "1"
     if column in _UNITS:
         return _UNITS[column]
     if column.startswith("share_"):
