@@ -10,14 +10,14 @@ from labctl.formats.numbers import scaled, to_float
 ZERO_CELSIUS = 273.15
 
 # Prefixes are matched in either case, since no transistor takes megavolts.
-_PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12}
+PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12}
 _NAME = r"[vi]_?(?:[gds]{1,2}|[bce]{1,2}|bs|sb|sub|in|out)"
-_VALUE = r"[-+−]?(?:\d{1,20}(?:[.,]\d{1,30}|\.)?|\.\d{1,30})(?:e[-+]?\d{1,3})?"
+_VALUE = r"[-+−]?(?:\d{1,20}(?:[.,]\d{1,30}|\.)?|[.,]\d{1,30})(?:e[-+]?\d{1,3})?"
 _UNIT = r"[muµμnp]?[va]"
 # In a code page that cannot be told, the degree sign arrives as one or two other characters.
 _DEGREES = r"k(?:elvin)?|℃|(?:[^ -~]{1,2}|deg\.?|degrees?)? ?c(?:elsius)?"
 
-_EXACT = re.compile(r"bias: (.+) = (\S+)(?: [va])?")
+_EXACT = re.compile(r"(?:bias|variable): (.+) = (\S+)(?: [va])?")
 _STATED = re.compile(
     rf"(?<!\w)({_NAME}) ?(?:[(\[]({_UNIT})[)\]] ?)?[=:] ?({_VALUE})"
     rf"(?: ?({_UNIT})(?:olts?|mps?)?(?!\w)|(?=$|[,;] | \w+ ?[=:]))(?! ?(?:to |\.\.|- ?\d))"
@@ -26,6 +26,7 @@ _IN_NAME = re.compile(
     rf"(?<![a-z])({_NAME})([ _=]{{0,3}})([-+mn]?)(\d+(?:[.,p]\d+)?) ?({_UNIT})?"
     rf"(?=$|[^a-z0-9]|{_NAME})"
 )
+_NAME_PART = re.compile(rf"(.*?)(?:{_IN_NAME.pattern}|(\d+(?:[.p]\d+)?)|\Z)", re.DOTALL)
 _TEMPERATURE = re.compile(
     r"(?:(?<!\w)(?:t|ta|t_?amb|t_?chuck|temp|temperature) ?[=:]|\btemperature|\bat)"
     rf" ?({_VALUE}) ?({_DEGREES})(?!\w)"
@@ -41,6 +42,16 @@ _MILLIAMPERES = ("i_in", "i_out")
 
 def is_bias_name(name: str) -> bool:
     return re.fullmatch(_NAME, name) is not None
+
+
+def is_electrical(name: str) -> bool:
+    """A bias, its set point, or a voltage or current with a number for a name."""
+    return re.fullmatch(rf"(?:{_NAME}|[vi]\d)(?:_set|_target)?", name) is not None
+
+
+def has_current(names: Iterable[str]) -> bool:
+    """Voltages alone, as against a capacitance, are no DC measurement."""
+    return any(name[0] == "i" for name in names if is_electrical(name))
 
 
 def with_terminal_voltages(bias: Mapping[str, float]) -> dict[str, float]:
@@ -70,7 +81,7 @@ def as_comments(bias: Mapping[str, float], temperature: float | None) -> list[st
     comments = []
     for name, value in bias.items():
         unit = {"v": " V", "i": " A"}[name[0]] if is_bias_name(name) else ""
-        comments.append(f"bias: {name} = {float(value)!r}{unit}")
+        comments.append(f"{'bias' if unit else 'variable'}: {name} = {float(value)!r}{unit}")
     if temperature is not None:
         comments.append(f"chuck: temperature = {float(temperature)!r} K")
     return comments
@@ -100,7 +111,7 @@ def _number(text: str) -> float:
 
 def _in_si(name: str, value: float, unit: str) -> float | None:
     fits = unit[-1] == ("v" if name[0] == "v" else "a") and math.isfinite(value)
-    return scaled(value, _PREFIXES[unit[:-1]]) if fits else None
+    return scaled(value, PREFIXES[unit[:-1]]) if fits else None
 
 
 def _stated_bias(comments: list[tuple[int, str]], source: Source) -> dict[str, float]:
@@ -138,6 +149,17 @@ def _bias_in_name(stem: str, stated: Mapping[str, float], source: Source) -> dic
         if (si := _in_si(name, value, unit or "v")) is not None:
             bias[name] = si
     return bias
+
+
+def split_name(stem: str) -> list[tuple[str, float]]:
+    """A file name as pairs of text and the number after it, with biases signed and in SI."""
+    parts = []
+    for match in _NAME_PART.finditer(stem.lower()):
+        before, name, gap, sign, number, unit, plain = match.groups("")
+        value = _number(number or plain or "0") * PREFIXES[unit[:-1]]
+        negative = sign in ("m", "n") or (sign == "-" and gap)
+        parts.append((before + name, -value if negative else value))
+    return parts
 
 
 def kelvin(text: str) -> float | None:

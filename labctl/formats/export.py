@@ -2,18 +2,26 @@
 
 import contextlib
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
+
+import numpy as np
 
 from labctl.errors import AnalysisError, InputError, suggest
 from labctl.extract.families import Families
 from labctl.extract.laws import Law
 from labctl.extract.result import PointResult, merge
+from labctl.formats import tabulate
+from labctl.formats.bias import has_current
+from labctl.formats.mdif import mdif_shape, write_mdif
+from labctl.formats.mdm import mdm_shape, write_mdm
 from labctl.formats.spice import subcircuit
+from labctl.formats.sweeps import Filled, Point, Sweep, plain_names, sweeps
 from labctl.formats.table import CsvWriter
 from labctl.formats.touchstone import write_touchstone
 from labctl.store import codec
 from labctl.store.derive import stored_settings
-from labctl.store.layout import SUMMARY, unit_of
+from labctl.store.layout import SUMMARY
 from labctl.store.reader import (
     Run,
     noise_rows,
@@ -23,6 +31,7 @@ from labctl.store.reader import (
     source_of,
     table_rows,
 )
+from labctl.twoport.matrix import Real
 
 Warn = Callable[[str], None]
 
@@ -72,12 +81,15 @@ def _csv(run: Run, folder: Path, warn: Warn) -> list[Path]:
     return list(paths.values())
 
 
+def _width(run: Run) -> int:
+    return max(4, len(str(run.points_planned)))
+
+
 def described(
     run: Run, suffix: str
 ) -> Iterator[tuple[str, PointResult, dict[str, float], list[str]]]:
-    """For each point with S: a file name that sorts, its result, its bias, and comment lines."""
-    source, width = source_of(run), max(4, len(str(run.points_planned)))
-    names = [name for name in source.columns("raw", SUMMARY) if name not in codec.CONTEXT]
+    """For each point with S: a file name that sorts, its result, its variables, and comments."""
+    source, width = source_of(run), _width(run)
     method = stored_settings(source).method
     for point, result in results(run):
         if result.device is None:
@@ -85,9 +97,7 @@ def described(
         comments = [f"labctl point {point}, de-embedding: {method}"]
         if flags := merge(result.flags, *result.noise_flags):
             comments.append(f"flags: {codec.join_flags(flags)}")
-        given = codec.known_numbers({n: v for n, v in result.values.items() if n in names})
-        bias = {n: v for n, v in given.items() if unit_of(n) in ("V", "A") and "_" not in n}
-        comments += [f"{name}: {value:.12g}" for name, value in given.items() if name not in bias]
+        bias = dict(codec.decode_measurement(source.get("raw", point)).bias)
         yield f"point_{point:0{width}d}{suffix}", result, bias, comments
 
 
@@ -121,12 +131,56 @@ def _spice(run: Run, folder: Path, warn: Warn) -> list[Path]:
     return paths
 
 
+def _filled(run: Run, warn: Warn, with_noise: bool) -> Iterator[Filled]:
+    """Every point that has S or DC data, with what was measured as its variables."""
+    source, noise_lost = source_of(run), False
+    for number, result in results(run):
+        variables = plain_names(codec.decode_measurement(source.get("raw", number)).bias)
+        rows, noise, omissions = np.empty((0, 9)), np.empty((0, 5)), list[str]()
+        if result.device is not None:
+            rows = tabulate.s_rows(result.device, omissions)
+            if with_noise and len(rows):
+                noise = tabulate.noise_rows(result.device, omissions)
+            noise_lost |= result.device.has_noise and not with_noise
+        elif result.error:
+            omissions.append(f"it has no de-embedded S-parameters: {result.error}")
+        if not (usable := len(rows) or has_current(variables)):
+            omissions.append("it has neither S-parameters nor DC data, and is left out")
+        for omission in omissions:
+            warn(f"point {number}: {omission}")
+        flags = codec.join_flags(merge(result.flags, *result.noise_flags))
+        remark = f"point {number}" + (f", flags: {flags}" if flags else "")
+        temperature = codec.known_numbers(result.values).get("temperature")
+        if usable:
+            yield Point(number, variables, temperature, remark, len(rows), len(noise)), rows, noise
+    if noise_lost:
+        warn("MDM has no noise block, so the noise is left out; MDIF and Touchstone keep it")
+
+
+def _sweeps(
+    suffix: str,
+    shape: Callable[[Point, Real], object],
+    write: Callable[[Path, Sweep], None],
+    run: Run,
+    folder: Path,
+    warn: Warn,
+) -> list[Path]:
+    title, paths = f"labctl, de-embedding: {stored_settings(source_of(run)).method}", []
+    for sweep in sweeps(_filled(run, warn, with_noise=suffix == ".mdif"), shape, title):
+        paths.append(folder / f"sweep_{sweep.points[0].number:0{_width(run)}d}{suffix}")
+        write(paths[-1], sweep)
+    return paths
+
+
+_SWEEP = "sweep_[0-9][0-9][0-9][0-9]*"
 _POINT = "point_[0-9][0-9][0-9][0-9]*"
-_EXPORTS = {
+_EXPORTS: dict[str, tuple[tuple[str, ...], Callable[[Run, Path, Warn], list[Path]]]] = {
     "csv": (
         ("points.csv", "noise.csv", "budget.csv", "outliers.csv", "methods.csv", "laws.csv"),
         _csv,
     ),
     "touchstone": ((f"{_POINT}.s2p",), _touchstone),
+    "mdm": ((f"{_SWEEP}.mdm",), partial(_sweeps, ".mdm", mdm_shape, write_mdm)),
+    "mdif": ((f"{_SWEEP}.mdif",), partial(_sweeps, ".mdif", mdif_shape, write_mdif)),
     "spice": ((f"{_POINT}.cir",), _spice),
 }

@@ -1,11 +1,18 @@
 """What every reader returns, and the file that it reads from."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TextIO
 
 from labctl.errors import InputError
 from labctl.records import Measurement
+
+_LISTED = 20
+
+
+class SeveralSetsError(InputError):
+    """The file holds several networks, and none was named."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +46,21 @@ class Source:
 
     def wrong_ports(self, ports: int | str, line: int | None = None) -> InputError:
         return self.error(f"this is a {ports}-port file, and labctl reads only two-ports", line)
+
+    def several_sets(self, names: Iterable[str]) -> InputError:
+        cause = f"the file holds several data sets; choose one with --dataset: {listed(names)}"
+        return SeveralSetsError(cause, file=self.path)
+
+    def nothing_to_read(self, names: Iterable[str]) -> InputError:
+        held = f"; it has {found}" if (found := listed(names)) else ""
+        return self.error(f"the file holds neither a two-port's S-parameters nor DC data{held}")
+
+
+def listed(names: Iterable[str]) -> str:
+    """Distinct names, few enough and plain enough for a message."""
+    distinct = [name if name.isprintable() else repr(name) for name in dict.fromkeys(names)]
+    more = f" and {len(distinct) - _LISTED} more" if len(distinct) > _LISTED else ""
+    return ", ".join(name[:200] for name in distinct[:_LISTED]) + more
 
 
 def quote(text: str) -> str:

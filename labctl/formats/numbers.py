@@ -11,7 +11,8 @@ from labctl.twoport.matrix import Real
 HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 
 _NUMBER = re.compile(r"[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?|nan|inf|infinity)", re.ASCII)
-_SPELLINGS = str.maketrans("−–d", "--e")  # typeset minus signs, and Fortran's exponent
+# Typeset minus signs, Fortran's exponent, and the full-width forms of East Asian keyboards.
+_SPELLINGS = str.maketrans("−–d０１２３４５６７８９．＋－", "--e0123456789.+-")
 
 
 def to_float(word: str) -> float | None:
@@ -42,6 +43,18 @@ def parse_row(row: str, source: Source, line: int, decimal_comma: bool) -> list[
 def scaled(value: float, factor: float) -> float:
     """The product without its rounding error, so that 4.1 GHz is exactly 4100000000 Hz."""
     return value if factor == 1 else float(f"{value * factor:.15g}")
+
+
+@np.errstate(all="ignore")
+def typical(values: Real) -> float:
+    """A current is usually read once and repeated on each row, but may be read on each."""
+    return float(values[0] if (values == values[0]).all() else np.median(values))
+
+
+def format_row(row: Iterable[float]) -> str:
+    first, *values = row
+    # Seventeen digits give back the very same float.
+    return " ".join([f"{first:.17g}", *(f"{value: .16e}" for value in values)])
 
 
 def check_frequencies(frequency: Real, lines: list[int], source: Source) -> None:

@@ -68,6 +68,91 @@ TOUCHSTONE_2 = """\
 [End]
 """
 
+ACDATA = """\
+REM Two biases, and noise at the first
+! Temperature: 27 °C
+VAR Vc = 2.5 V
+VAR Ic = 3.0 mA
+BEGIN ACDATA
+# AC ( GHZ S RI R 50 FC 1 0 )
+%F n11x n11y n21x n21y n12x n12y n22x n22y
+1.0 0.9 -0.1 -3.0 0.5 0.01 0.02 0.8 -0.2
+4.1 0.8 -0.2 -2.8 0.9 0.02 0.04 0.7 -0.3
+END
+BEGIN NDATA
+# GHZ S MA R 50
+%F nfmin n11x n11y rn
+2.0 1.29 0.76 12.8 1.30
+END
+VAR Vc = 2.5 V
+VAR Ic = 500 uA
+BEGIN ACDATA
+# MHz S MA R 50
+%F n11x n11y n12x n12y n21x n21y n22x n22y
+1000 0.9 0 0.1 90 2.0 180 0.8 0
+END
+BEGIN NDATA
+# GHZ S MA R 50
+%F nfmin n11x n11y rn
+END
+"""
+
+MDIF = """\
+VAR vg(real) = 0.5
+BEGIN Sweep1.SP
+% freq(real) S[1,1](complex) S[1,2](complex) S[2,1](complex) S[2,2](complex)
+% Id(real) Sopt(complex) Rn(real) NFmin(real)
+1e9 0.9 -0.1 0.01 0.02 -3.0 0.5 0.8 -0.2
+  0.004 0.5 0.25 40 1.1
+2e9 0.8 -0.2 0.02 0.04 -2.8 0.9 0.7 -0.3
+  0.004 0.4 0.35 38 1.3
+END
+"""
+
+CITI = """\
+# Written by a simulator
+CITIFILE A.01.01
+! Vd = 1.5 V
+NAME DATA
+VAR vg MAG 2
+VAR freq MAG 2
+DATA S[1,1] RI
+DATA S[2,1] MAGANGLE
+DATA S[1,2] DBANGLE
+DATA S[2,2] RI
+VAR_LIST_BEGIN
+0.7
+0.5
+VAR_LIST_END
+SEG_LIST_BEGIN
+SEG 1e9 2e9 2
+SEG_LIST_END
+BEGIN
+0.1,0.5
+0.2,0.5
+0.3,0.5
+0.4,0.5
+END
+BEGIN
+4.0,90
+3.0,90
+2.0,90
+1.5,90
+END
+BEGIN
+-20,0
+-20,0
+-40,180
+-40,180
+END
+BEGIN
+0.8,-0.2
+0.7,-0.3
+0.6,-0.4
+0.5,-0.5
+END
+"""
+
 TABLE = """\
 frequency_hz,gamma_mag,gamma_deg,nf_db
 2000000000,0.5,90,3.25
@@ -77,7 +162,15 @@ frequency_hz,gamma_mag,gamma_deg,nf_db
 
 @pytest.fixture(scope="session")
 def samples():
-    return {"a.s2p": TOUCHSTONE, "a.ts": TOUCHSTONE_2, "a.mdm": MDM, "a.csv": TABLE}
+    return {
+        "a.s2p": TOUCHSTONE,
+        "a.ts": TOUCHSTONE_2,
+        "a.mdm": MDM,
+        "a.mdif": ACDATA,
+        "a.mdf": MDIF,
+        "a.cti": CITI,
+        "a.csv": TABLE,
+    }
 
 
 @pytest.fixture

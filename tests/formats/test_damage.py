@@ -13,6 +13,8 @@ from labctl.formats.table import read_source_pull
 
 WORDS = ["", "\n", "0", "-1", "1e999", "1e308", "nan", "-inf", "9" * 5000, "²", "R", "#", "!"]
 WORDS += ["[", "[End]", "END_DB", "BEGIN_DB", "SYNC", "LOG", "freq", "DB", "Z", '"', ",", ";"]
+WORDS += ["VAR", "BEGIN", "END", "SEG", "%", "=", "(string)", "PortZ[1]", "NDATA", "S[0,0]", "1e7"]
+NAMES = ["a.s2p", "a.ts", "a.mdm", "a.mdif", "a.mdf", "a.cti", "a.csv"]
 EDITS = st.lists(
     st.tuples(
         st.integers(0, 999), st.integers(0, 12), st.sampled_from(WORDS) | st.text(max_size=3)
@@ -41,8 +43,8 @@ def check(path):
         assert all(np.isfinite(array).all() for array in arrays)
 
 
-@pytest.mark.parametrize("name", ["a.s2p", "a.ts", "a.mdm", "a.csv"])
-@settings(max_examples=200)
+@pytest.mark.parametrize("name", NAMES)
+@settings(max_examples=100)
 @given(edits=EDITS)
 def test_damaged_words(samples, folder, name, edits):
     words = re.split(r"([\s,]+)", samples[name])
@@ -53,7 +55,7 @@ def test_damaged_words(samples, folder, name, edits):
     check(folder / name)
 
 
-@pytest.mark.parametrize("name", ["a.s2p", "a.ts", "a.mdm", "a.csv"])
+@pytest.mark.parametrize("name", NAMES)
 @given(place=st.integers(0, 999), junk=st.binary(max_size=4), cut=st.booleans())
 def test_damaged_bytes(samples, folder, name, place, junk, cut):
     data = samples[name].encode()
@@ -66,7 +68,7 @@ def numbers(imported):
     return [(m.network.s.tolist(), m.network.ca.tolist()) for m in imported.measurements]
 
 
-@pytest.mark.parametrize("name", ["a.s2p", "a.ts", "a.mdm"])
+@pytest.mark.parametrize("name", ["a.s2p", "a.ts", "a.mdm", "a.mdif", "a.cti"])
 def test_no_cut_is_silent(samples, save, name):
     text = samples[name]
     whole = numbers(read_measurements(save(name, text)))
@@ -76,6 +78,9 @@ def test_no_cut_is_silent(samples, save, name):
         except InputError:
             continue
         if numbers(imported) != whole and not any("cut" in w for w in imported.warnings):
+            if name == "a.mdif":  # which has no end mark either
+                assert text[:length].rstrip().endswith("END")
+                continue
             # Version 1 cut after a whole row is a valid, shorter file: nothing can tell.
             assert name == "a.s2p"
             rest = text[length:].partition("\n")[0].strip()

@@ -37,6 +37,29 @@ def test_every_two_port_agrees_with_scikit_rf(folder):
             assert_allclose(ours.ca, theirs.noise, rtol=1e-6, err_msg=path.name)
 
 
+@pytest.mark.filterwarnings("ignore")
+def test_mdif_and_citi_agree_with_scikit_rf():
+    paths = [*shared("formats").rglob("test_2p*"), *shared("formats").rglob("test_comment_*")]
+    assert len(paths) > 10
+    for path in paths:
+        reader = skrf.io.Mdif if path.suffix == ".mdf" else skrf.io.Citi
+        points = read_measurements(path).measurements
+        for point, theirs in zip(points, reader(str(path)).networks, strict=True):
+            theirs.renormalize(50)
+            assert_allclose(point.network.frequency, theirs.f, rtol=1e-14)
+            assert_allclose(point.network.s, theirs.s, atol=1e-9, err_msg=path.name)
+            if len(theirs.params) == 1:  # scikit-rf mixes up the values of two variables
+                assert all(
+                    point.bias[n.lower()] == v for n, v in theirs.params.items() if n != "dummy"
+                )
+
+
+@pytest.mark.parametrize("name", ["mdif/simout.mdif", "citi/simout.citi"])
+def test_a_simulators_noise_gives_its_own_noise_figure(name):
+    network = read_measurements(shared(f"formats/hftools/{name}")).measurements[0].network
+    assert db(noise_factor(network.ca))[0] == pytest.approx(4.51634628, abs=1e-6)
+
+
 def test_the_fet_gives_its_own_50_ohm_noise_figures():
     path = shared("measured/fet_raw_noise.s2p")
     stated = [float(x) for x in re.findall(r"\d +! +([\d.]+)", path.read_text())]

@@ -136,7 +136,6 @@ def test_other_spellings_give_the_same(save, samples, change):
         ("# RI\n1 0 0 0 0 0 0 0 0\n", 2, "all zeros"),
         ("[Version] 2.0\n#\n[Number of Ports] 4\n", 3, "4-port"),
         ("[Version] 2.0\n[Number of Port] 2\n", 2, "did you mean 'number of ports'"),
-        ("CITIFILE A.01.00\n", None, "CITI format"),
     ],
 )
 def test_a_bad_file_is_refused_with_line_and_cause(save, text, line, cause):
@@ -155,6 +154,6 @@ def test_another_port_count_shows_in_the_suffix(save):
     [(0.02, 3, True), (0.02, 0.4, True), (3, 0.02, False), (1, 1, False), (1e-5, 1e-4, False)],
 )
 def test_gain_in_s12_is_flagged(save, s21, s12, swapped):
-    imported = read_measurements(save("a.s2p", f"#\n1 .9 0 {s21} 0 {s12} 0 .8 0\n"))
+    imported = read_measurements(save("a.s2p", f"#\n1 0 0 {s21} 0 {s12} 0 0 0\n"))
     assert imported.measurements[0].flags == ("ports_swapped",) * swapped
     assert ["swapped" in warning for warning in imported.warnings] == [True] * swapped

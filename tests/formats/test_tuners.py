@@ -4,6 +4,8 @@ import random
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from labctl.errors import AnalysisError, InputError
@@ -156,6 +158,27 @@ def test_enr_rows_in_every_form(save):
 def test_a_bad_enr_file_is_refused_with_line_and_cause(text, cause, save):
     with pytest.raises(InputError, match=cause):
         read_enr(save(text))
+
+
+@pytest.mark.parametrize(
+    ("text", "read"),
+    [(tun(), read_tuner), (two_bands(), read_tuner), (focus(), read_tuner), (ENR, read_enr)],
+    ids=["tun", "tunx", "focus", "enr"],
+)
+@settings(max_examples=60)
+@given(
+    place=st.integers(0, 10**5),
+    length=st.sampled_from([0, 1, 30, 10**6]),
+    patch=st.sampled_from(["", "\n", " ", ",", ";", "x", "-", "e300", "e999", "9" * 30, "nan"])
+    | st.text(max_size=3),
+)
+def test_any_damage_gives_a_table_or_a_refusal(tmp_path_factory, text, read, place, length, patch):
+    path, at = tmp_path_factory.getbasetemp() / "damaged.txt", place % len(text)
+    path.write_bytes((text[:at] + patch + text[at + length :]).encode())
+    try:
+        assert np.all(np.diff(read(path).frequency) > 0)
+    except InputError as error:
+        assert error.file == path
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from labctl.errors import InputError
+from labctl.formats.folder import files_in
 from labctl.formats.importing.files import import_files, read_dummy
 from labctl.formats.importing.output import Output, Warn
 from labctl.formats.importing.request import Request
@@ -35,23 +36,50 @@ def extract(
     if jobs < 1:
         raise InputError("the number of jobs must be 1 or more")
     check_output(out, force)
+    notes: list[str] = []
+    try:
+        inputs, folders = _with_folders_opened(inputs, request, notes.append)
+    except InputError:
+        for note in notes:
+            warn(note)
+        raise
     if out.resolve() in (path.resolve() for path in (*inputs, *request.dummies.values())):
         raise InputError("the output would replace an input; choose another name", file=out)
     runs = [path for path in inputs if is_run_file(path)]
     if 0 < len(runs) < len(inputs):
         raise InputError("run files and other tools' files must be extracted apart", file=runs[0])
-    dummies = {name: read_dummy(path, warn) for name, path in request.dummies.items()}
+    if runs and request.dataset and not request.dummies:
+        raise InputError("a run file holds one data set, so there is none to choose", file=runs[0])
+    dummies = {
+        name: read_dummy(path, warn, request.dataset) for name, path in request.dummies.items()
+    }
     with contextlib.ExitStack() as stack:
         here = analysts = stack.enter_context(contextlib.closing(_local_pool(jobs)))
         if scheduler is not None:
             analysts = stack.enter_context(contextlib.closing(Cluster(scheduler, warn)))
         output = stack.enter_context(Output(out, inputs, warn))
+        for note in notes:
+            output.warn(note)
         if runs:
             import_runs(runs, output, request, dummies)
         else:
-            import_files(inputs, output, request, dummies, here)
+            import_files(inputs, folders, output, request, dummies, here)
         ResultWriter(output.writer, warn, analysts).derive_all()
     return output.left_out
+
+
+def _with_folders_opened(
+    inputs: Sequence[Path], request: Request, warn: Warn
+) -> tuple[list[Path], list[Path | None]]:
+    """The files, and the folder that each was found in. None for one that was named itself."""
+    files: list[Path] = []
+    folders: list[Path | None] = []
+    for path in inputs:
+        # Unlike Path.is_dir, this does not raise for a name that is too long.
+        found = files_in(path, list(request.dummies.values()), warn) if os.path.isdir(path) else []
+        files += found or [path]
+        folders += [path] * len(found) or [None]
+    return files, folders
 
 
 def _local_pool(jobs: int) -> Pool:

@@ -10,6 +10,7 @@ from labctl.deembed.methods import select
 from labctl.errors import InputError
 from labctl.extract.settings import DEFAULT_TEMPERATURE, Settings
 from labctl.formats import Imported, read_measurements
+from labctl.formats.imported import SeveralSetsError, listed
 from labctl.formats.importing.output import Output, Warn
 from labctl.formats.importing.request import Request, check_band
 from labctl.store import codec
@@ -17,8 +18,11 @@ from labctl.store.pool import Pool
 from labctl.twoport.network import TwoPort
 
 
-def read_dummy(path: Path, warn: Warn) -> TwoPort:
-    imported = read_measurements(path)
+def read_dummy(path: Path, warn: Warn, dataset: str | None = None) -> TwoPort:
+    try:
+        imported = read_measurements(path)
+    except SeveralSetsError:  # only then, since a dummy need not have the device's other sets
+        imported = read_measurements(path, dataset=dataset)
     for warning in imported.warnings:
         warn(_placed(path, warning))
     networks = [m.network for m in imported.measurements if m.network]
@@ -29,42 +33,51 @@ def read_dummy(path: Path, warn: Warn) -> TwoPort:
 
 def import_files(
     inputs: Sequence[Path],
+    folders: Sequence[Path | None],
     output: Output,
     request: Request,
     dummies: Mapping[str, TwoPort],
     readers: Pool,
 ) -> None:
     settings = request.settings(Settings(method=request.method or deembed.default_method(dummies)))
-    read = partial(_read, select(settings.method, dummies), settings)
+    read = partial(_read, select(settings.method, dummies), settings, request.dataset)
     writer = output.begin(
         {"points_planned": 0, "settings": asdict(settings), "inputs": [str(p) for p in inputs]}
     )
     for name, network in dummies.items():
         source = request.dummies[name].name
         writer.add("dummies", codec.encode_dummy(name, network, action=0, source=source))
-    action, singles, assumed = 0, False, False
-    for path, imported in readers.map(read, zip(inputs, inputs, strict=True)):
+    action, singles, last_folder, assumed, unbiased = 0, False, None, False, []
+    places = zip(inputs, folders, strict=True)
+    for (path, folder), imported in readers.map(read, zip(places, inputs, strict=True)):
         if isinstance(imported, InputError):
             output.leave_out(path, imported)
             continue
         for warning in imported.warnings:
             output.warn(_placed(path, warning))
-        # A file of many biases is a sweep, and so is a row of files with one bias each.
+        # A file of many biases is a sweep, and so is a row or a folder of files with one each.
         single = len(imported.measurements) == 1
-        action, singles = action + (not (single and singles)), single
+        action += not (single and singles and folder == last_folder)
+        singles, last_folder = single, folder
+        if folder and not imported.measurements[0].bias:
+            unbiased.append(path.name)
         for point in imported.measurements:
             assumed |= bool(point.network and point.network.has_noise and not point.temperature)
             writer.add("raw", codec.encode_measurement(point, action=action, source=path.name))
+    if unbiased:
+        output.warn(f"neither comments nor name give the bias of {listed(unbiased)}")
     if assumed and not settings.temperature and (dummies or settings.device):
         output.warn(f"no temperature is given, so {DEFAULT_TEMPERATURE:g} K is assumed")
     writer.update(points_planned=writer.source.count("raw"))
     output.end_inputs()
 
 
-def _read(used: Mapping[str, TwoPort], settings: Settings, path: Path) -> Imported | InputError:
+def _read(
+    used: Mapping[str, TwoPort], settings: Settings, dataset: str | None, path: Path
+) -> Imported | InputError:
     """The whole file or nothing of it."""
     try:
-        imported = read_measurements(path)
+        imported = read_measurements(path, dataset=dataset)
         for measurement in imported.measurements:
             check_band(measurement.network, used, settings, path)
     except InputError as error:

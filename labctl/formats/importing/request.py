@@ -29,6 +29,7 @@ class Request:
     compare: bool = False
     uncertainty: Mapping[str, float] | None = None
     monte_carlo: int | None = None
+    dataset: str | None = None  # the network to take from files that hold several
 
     def settings(self, base: Settings) -> Settings:
         for word, choices in ((self.method, deembed.METHODS), (self.device, TERMINALS)):

@@ -45,7 +45,7 @@ def _default(document: Document, names: list[str], source: Source) -> str:
     candidates = [name for name in s_sets if "emb" not in name] or s_sets or names
     spelt = [header.spelling[name] for name in candidates]
     if len(candidates) > 1:
-        raise source.error(f"no network is named S; choose a data set from {', '.join(spelt)}")
+        raise source.several_sets(spelt)
     source.warn(
         f"there is no raw S, so {spelt[0]} is read; if that is de-embedded already, use no dummies"
     )

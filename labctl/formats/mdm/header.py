@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, field
 
 from labctl.formats.imported import Source, quote
+from labctl.formats.limits import MAX_NAMES, check_count
 from labctl.formats.numbers import to_float
 
 _SECTIONS = ("iccap_inputs", "user_inputs", "iccap_user_inputs", "iccap_outputs", "iccap_values")
@@ -47,6 +48,7 @@ def parse_header(lines: list[tuple[int, str]], source: Source) -> Header:
             raise source.error(f"{quote(name)} is declared twice", line)
         else:
             header.spelling[key] = name
+            check_count(len(header.spelling), MAX_NAMES, "inputs and outputs", source, line)
             if section == "iccap_outputs":
                 header.outputs[key] = words[0].lower()
             else:

@@ -6,21 +6,20 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from labctl.formats.bias import ZERO_CELSIUS, is_bias_name, kelvin, with_terminal_voltages
+from labctl.formats.bias import is_bias_name, kelvin, with_terminal_voltages
 from labctl.formats.imported import Imported, Source, quote
+from labctl.formats.limits import MAX_POINTS, check_count
 from labctl.formats.mdm.datasets import choose_dataset, matrices
 from labctl.formats.mdm.header import Header
 from labctl.formats.mdm.syntax import Block, Document, parse_mdm
 from labctl.formats.normalise import check_network
-from labctl.formats.numbers import check_frequencies, to_float
+from labctl.formats.numbers import check_frequencies, to_float, typical
+from labctl.formats.variables import from_celsius
 from labctl.records import Measurement
 from labctl.twoport.convert import Z0
 from labctl.twoport.matrix import Complex, Real
 from labctl.twoport.network import TwoPort
 from labctl.twoport.normalise import to_s
-
-# IC-CAP's TEMP is in °C, yet some labs enter kelvin. Above this, either may be meant.
-_HOTTEST_CELSIUS = 200.0
 
 
 @dataclass
@@ -37,6 +36,8 @@ def read_mdm(source: Source, dataset: str | None = None) -> Imported:
     header = document.header
     name = choose_dataset(document, dataset, source)
     axis = next((key for key, item in header.inputs.items() if item.mode == "f"), "freq")
+    if not name:
+        _check_dc(document, source)
     stated = _stated_temperature(header, source)
     points = list(_points(document, name, axis, source))
     metadata = {**header.values, "format": "IC-CAP MDM", "comments": "\n".join(document.comments)}
@@ -51,15 +52,23 @@ def read_mdm(source: Source, dataset: str | None = None) -> Imported:
             network = _network(point, axis, header.outputs[name], header, source)
         flags = ("no_s_parameters",) if name and network is None else ()
         bias = {
-            key: _typical(values)
+            key: typical(values)
             for key, values in point.quantities.items()
             if not (name and key == axis)
         }
         swept = bias.pop("temp", bias.pop("temperature", None))
-        temperature = stated if swept is None else _from_celsius(swept, source)
+        temperature = stated if swept is None else from_celsius(swept, source)
         bias = with_terminal_voltages(bias)
         measurements.append(Measurement(bias, network, temperature=temperature, flags=flags))
     return Imported(measurements, source.warnings, metadata)
+
+
+def _check_dc(document: Document, source: Source) -> None:
+    header, first = document.header, document.blocks[0]
+    measured = [key for key, mode in header.outputs.items() if mode in ("v", "i")]
+    measured += [key for key in first.columns if is_bias_name(key) and key not in header.inputs]
+    if all(first.real(key) is None for key in measured):
+        raise source.nothing_to_read(header.spelling[key] for key in header.outputs)
 
 
 def _points(document: Document, name: str | None, axis: str, source: Source) -> Iterator[_Point]:
@@ -79,6 +88,8 @@ def _points(document: Document, name: str | None, axis: str, source: Source) -> 
         repeats[setting] += 1
         others = frozenset(item for item in setting if not (name and item[0] == axis))
         groups.setdefault((others, repeats[setting]), []).append(whole)
+    count = sum(len(group[0].lines) for group in groups.values())
+    check_count(count, MAX_POINTS, "points", source)
     for group in groups.values():
         for row in range(len(group[0].lines)):
             yield _Point(
@@ -109,12 +120,6 @@ def _quantities(block: Block, header: Header, source: Source) -> dict[str, Real]
     return found
 
 
-@np.errstate(all="ignore")
-def _typical(values: Real) -> float:
-    """A current is usually read once and repeated on each row, but may be read on each."""
-    return float(values[0] if (values == values[0]).all() else np.median(values))
-
-
 def _check_measured(points: list[_Point], name: str, source: Source) -> None:
     empty = [point.lines[0] for point in points if not point.matrix.any()]
     if len(empty) == len(points):
@@ -141,18 +146,7 @@ def _stated_temperature(header: Header, source: Source) -> float | None:
         return None
     line = header.value_lines["TEMP"]
     if (celsius := to_float(text.replace(",", "."))) is not None:
-        return _from_celsius(celsius, source, line)
+        return from_celsius(celsius, source, line)
     if (temperature := kelvin(text)) is None:
         source.warn(f"TEMP {quote(text)} is not a temperature and is not used", line)
     return temperature
-
-
-def _from_celsius(value: float, source: Source, line: int | None = None) -> float | None:
-    if -ZERO_CELSIUS < value <= _HOTTEST_CELSIUS:
-        return round(value + ZERO_CELSIUS, 10)
-    source.warn(
-        f"TEMP {value:g} is not used: it should be in °C but may be in kelvin; "
-        "state the temperature with its unit",
-        line,
-    )
-    return None

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from labctl.formats.imported import Source, quote
+from labctl.formats.limits import MAX_NAMES, MAX_POINTS, MAX_ROWS, check_count
 from labctl.formats.mdm.header import Header, parse_header
 from labctl.formats.numbers import has_decimal_commas, parse_row, to_float
 from labctl.twoport.matrix import Real
@@ -45,11 +46,13 @@ def parse_mdm(source: Source) -> Document:
         raise source.error(f"an MDM file begins with BEGIN_HEADER, not {quote(text)}", line)
     comments = [text[1:].strip() for number, text in everything if number < line]
     header = parse_header(_until("END_HEADER", lines, line, source), source)
+    check_count(_declared(header), MAX_ROWS, "declared rows", source)
     blocks = []
     for line, text in lines:
         if text.upper() != "BEGIN_DB":
             raise source.error(f"expected BEGIN_DB, not {quote(text)}", line)
         blocks.append(_block(_until("END_DB", lines, line, source), line, source))
+        check_count(len(blocks), MAX_POINTS, "blocks", source, line)
     _check_whole(header, blocks, everything[-1][0], source)
     return Document(header, blocks, comments)
 
@@ -81,6 +84,7 @@ def _block(body: Lines, start: int, source: Source) -> Block:
         variables[match[1]] = value
 
     title_line, names = body[title][0], body[title][1][1:].lower().split()
+    check_count(max(len(names), len(variables)), MAX_NAMES, "names", source, title_line)
     if not names or len(set(names)) < len(names):
         raise source.error("each column needs a name of its own", title_line)
     rows = [(line, text.partition("!")[0]) for line, text in body[title + 1 :]]
@@ -95,6 +99,10 @@ def _block(body: Lines, start: int, source: Source) -> Block:
     return Block(title_line, variables, columns, [line for line, _ in rows])
 
 
+def _declared(header: Header) -> int:
+    return math.prod(item.points for item in header.inputs.values() if item.points is not None)
+
+
 def _check_whole(header: Header, blocks: list[Block], last_line: int, source: Source) -> None:
     if not blocks:
         raise source.error("the file is cut: no data follows the header", last_line)
@@ -107,15 +115,11 @@ def _check_whole(header: Header, blocks: list[Block], last_line: int, source: So
         if odd:
             cause = f"of this block and the first, only one has {quote(min(odd))}"
             raise source.error(cause, block.line)
-    counts = [item.points for item in header.inputs.values()]
-    declared = math.prod(count for count in counts if count is not None)
-    found = len(blocks) * len(first.lines)
+    declared, found = _declared(header), len(blocks) * len(first.lines)
     if found < declared:
-        cause = (
-            f"the file is cut: it holds {found} rows, and its sweeps make {min(declared, 10**18)}"
-        )
+        cause = f"the file is cut: it holds {found} rows, and its sweeps make {declared}"
         raise source.error(cause, last_line)
-    if None in counts:
+    if any(item.points is None for item in header.inputs.values()):
         source.warn("the header does not give the length of every sweep, so a cut would not show")
     elif found > declared:
         source.warn(f"the file holds {found} rows, though its sweeps make {declared}")

@@ -18,7 +18,7 @@ from labctl.twoport.matrix import Complex, Real
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
 # A spreadsheet's error value, such as #N/A, does not turn its row into a comment.
-_COMMENT = re.compile(r"\s*(?:!|#(?!#*[,;\t]|N/[AV]|NV\b|[A-Z/0]+[!?]))")
+_COMMENT = re.compile(r"\s*(?:!|```|#(?!#*[,;\t]|N/[AV]|NV\b|[A-Z/0]+[!?]))")
 _TITLE_LINES = 200
 _EXAMPLES = {
     "frequency": "frequency_hz",
