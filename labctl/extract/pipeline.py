@@ -192,7 +192,8 @@ class SweepAnalysis:
         assert dut is not None
         if readings is None or receiver is None:
             return _Probed(dut)
-        fit = fit_cold_source(readings, dut, receiver, self._stated)
+        sparse = "invalid_power" not in measurement.flags
+        fit = fit_cold_source(readings, dut, receiver, self._stated, sparse)
         errors = cold_source_errors(readings, dut, receiver, fit, self._stated)
         return _Probed(TwoPort(dut.frequency, dut.s, fit.frequency, fit.ca), fit, errors)
 

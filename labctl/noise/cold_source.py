@@ -28,7 +28,11 @@ _REFLECTION_ERROR = 0.002
 
 
 def fit_cold_source(
-    readings: NoiseReadings, network: TwoPort, receiver: Receiver, stated: Stated | None = None
+    readings: NoiseReadings,
+    network: TwoPort,
+    receiver: Receiver,
+    stated: Stated | None = None,
+    sparse: bool = False,
 ) -> NoiseFit:
     """Fit one bias point. `network` is the device in its fixture, as the VNA measured it.
 
@@ -44,7 +48,8 @@ def fit_cold_source(
         steepness = np.abs(sensitivity(frequency, model, s, receiver, fit.ca).gamma_source)
         scatter = np.hypot(readings.scatter[:, None], moved * steepness)
         fit = fit_powers(frequency, model, readings.cold, scatter)
-    read = np.isfinite(readings.cold)  # a run to a target reads each state only where it helps
+    # In `sparse` readings, NaN is a state that was not read there, and not a reading lost.
+    read = np.isfinite(readings.cold) | (not sparse)
     fit = flag_dropped(fit, count_states(readings.state[:, None] + 0j, read))
     checked = step_flags(readings, s, model, receiver)
 
