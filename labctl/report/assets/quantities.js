@@ -1,0 +1,76 @@
+// Names, units and number formats. Only the markup written here is ever taken as markup.
+
+const SYMBOLS = {
+  vgs: "V_GS", vds: "V_DS", id: "I_D", ig: "I_G", vbe: "V_BE", vce: "V_CE", ic: "I_C", ib: "I_B",
+  ft: "f_T", fmax: "f_max", gm: "g_m", cgs: "C_gs", cgd: "C_gd", cbe: "C_be", cbc: "C_bc",
+  rg: "R_g", rb: "R_b", rds: "R_ds", nfmin_db: "NF_min", nf50_db: "NF_50", rn: "R_n", ga_db: "G_a",
+  sid: "S_id", sig: "S_ig", sic: "S_ic", sib: "S_ib", c_real: "Re c", c_imag: "Im c",
+  gamma_gm: "γ_gm", tau_n: "τ_n", frequency: "Frequency", point: "Point", length: "Length",
+  finger_width: "Finger width", fingers: "Fingers", temperature: "Temperature",
+  fit_error: "Misfit of S",
+};
+const PREFIXES = { "-15": "f", "-12": "p", "-9": "n", "-6": "µ", "-3": "m", 0: "", 3: "k", 6: "M", 9: "G" };
+const UNIT_TEXT = { ohm: "Ω", "A^2/Hz": "A²/Hz", "V^2/Hz": "V²/Hz", 1: "", unknown: "", deg: "°" };
+const SCALED = ["Hz", "A", "S", "F", "H", "s", "m"];
+
+let content = null; // what Python wrote: see content.py
+
+// A column may be named anything, "constructor" included.
+const own = (object, key) => (object && Object.hasOwn(object, key) ? object[key] : undefined);
+const known = (value) => value !== null && value !== undefined;
+const unique = (values) => [...new Set(values)];
+const indices = (list) => list.map((_, i) => i);
+const unitOf = (name) => own(content.units, name) ?? "1";
+
+// Plotly reads a subset of HTML in every label, links included.
+const escaped = (text) => String(text).replace(/&/g, "&amp;").replace(/</g, "&lt;").replace(/>/g, "&gt;");
+
+function symbol(name) {
+  return own(SYMBOLS, name)?.replace(/_(\w+)/, "<sub>$1</sub>") ?? escaped(name);
+}
+
+const plainSymbol = (name) => own(SYMBOLS, name)?.replace("_", "") ?? name;
+
+function symbolNodes(name) {
+  const [base, index] = own(SYMBOLS, name)?.split("_") ?? [name];
+  return [base, index && element("sub", {}, index)];
+}
+
+/** The factor and the unit in which values as large as `size` read best. */
+function scaleFor(unit, size) {
+  const text = own(UNIT_TEXT, unit) ?? unit;
+  if (!(size > 0) || !Number.isFinite(size)) return { factor: 1, text };
+  if (unit.includes("^2/Hz")) {
+    const power = Math.floor(Math.log10(size));
+    return { factor: 10 ** -power, text: `10<sup>${String(power).replace("-", "−")}</sup> ${text}` };
+  }
+  if (!SCALED.includes(unit)) return { factor: 1, text };
+  const power = unit === "m" ? -6 : Math.max(-15, Math.min(9, 3 * Math.floor(Math.log10(size) / 3)));
+  return { factor: 10 ** -power, text: PREFIXES[power] + text };
+}
+
+function show(value, unit, digits = 3) {
+  if (!known(value)) return "n/a";
+  if (unit.includes("^2/Hz")) return `${value.toExponential(digits - 1)} ${UNIT_TEXT[unit]}`;
+  if (unit === "V") value = Math.round(value * 1e4) / 1e4;
+  const { factor, text } = scaleFor(unit, Math.abs(value.toPrecision(digits)));
+  return `${Number((value * factor).toPrecision(digits))} ${text}`.trim();
+}
+
+function median(values) {
+  const sorted = values.filter(known).sort((a, b) => a - b);
+  const middle = (sorted.length - 1) / 2;
+  return sorted.length ? (sorted[Math.floor(middle)] + sorted[Math.ceil(middle)]) / 2 : null;
+}
+
+function nearest(values, wanted) {
+  const away = (i) => Math.abs(values[i] - wanted);
+  return indices(values).reduce((best, i) => (away(i) < away(best) ? i : best), 0);
+}
+
+/** Strings among the children become text, never markup. */
+function element(tag, properties, ...children) {
+  const made = Object.assign(document.createElement(tag), properties);
+  made.append(...children.flat(Infinity).filter((child) => child));
+  return made;
+}

@@ -1,0 +1,15 @@
+section("gain", "fT and fmax", ({ detail, where, run, row }) => {
+  const gains = detail?.s && [["h21_db", "|h21|²"], ["u_db", "U"]].flatMap(([key, name], index) => [
+    { name, x: detail.s.frequency, y: detail.s.device[key], colour: colour(index), style: "points" },
+    { name: `${name}, circuit`, x: detail.s.frequency, y: detail.s.model?.[key], colour: colour(index), style: "model" },
+  ]);
+  const spot = run?.points.spot_frequency?.[row];
+  return {
+    note: spot ? `Extrapolated at −20 dB per decade from ${show(spot, "Hz")}. Gains: ${where.replace(/^P/, "p")}` : where,
+    figures: [
+      againstBias("ft", `Transit frequency ${symbol("ft")}`),
+      againstBias("fmax", `Maximum frequency of oscillation ${symbol("fmax")}`),
+      gains && plot("gains", "Current gain and unilateral gain", { name: "frequency", unit: "Hz", log: true }, { label: "Gain", unit: "dB" }, gains),
+    ],
+  };
+});

@@ -1,0 +1,36 @@
+function budgetBars(budget) {
+  if (!budget?.share) return null;
+  const quantities = unique(budget.quantity);
+  const rowsOf = (quantity) => indices(budget.quantity).filter((i) => budget.quantity[i] === quantity);
+  const total = (quantity) => Math.hypot(...rowsOf(quantity).map((i) => budget.sigma[i]));
+  const series = unique(budget.source).map((source) => ({
+    name: source.replaceAll("_", " "),
+    values: quantities.map((quantity) => 100 * (budget.share[rowsOf(quantity).find((i) => budget.source[i] === source)] ?? 0)),
+  }));
+  const labels = quantities.map((quantity) => `${symbol(quantity)} ± ${show(total(quantity), unitOf(quantity), 2)}`);
+  return bars("budget", "Uncertainty budget", "Share of the variance (%)", labels, series);
+}
+
+function methodSeries(methods) {
+  return unique(methods?.nfmin_db ? methods.method : []).map((name) => {
+    const of = (column) => methods[column].filter((_, i) => methods.method[i] === name);
+    return { name, x: of("frequency"), y: of("nfmin_db"), flags: of("flags") };
+  });
+}
+
+section("budget", "Uncertainty", ({ detail, where }) => {
+  if (!detail) return null;
+  const { noise = {}, tables } = detail;
+  const shares = Object.keys(noise).filter((name) => /^share_/.test(name) && !name.endsWith("_sigma")).map((name) => ({
+    name: name.slice(6).replaceAll("_", " "), x: noise.frequency, y: noise[name].map((share) => (known(share) ? 100 * share : null)),
+  }));
+  const frequency = tables.budget?.frequency?.find(known);
+  return {
+    note: where + (frequency ? ` The budget's noise parameters are at ${show(frequency, "Hz", 5)}.` : ""),
+    figures: [
+      budgetBars(tables.budget),
+      plot("shares", "Where the measured noise comes from", "frequency", { label: "Share of F<sub>min</sub> − 1", unit: "%" }, shares),
+      plot("methods", "De-embedding methods compared", "frequency", "nfmin_db", methodSeries(tables.methods)),
+    ],
+  };
+});

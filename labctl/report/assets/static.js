@@ -1,0 +1,1 @@
+showContent(JSON.parse($("#content").textContent));

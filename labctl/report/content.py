@@ -1,0 +1,114 @@
+"""Everything that a page shows, as plain data. docs/report.md describes it."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from labctl.report import facts
+from labctl.report.curves import Curves
+from labctl.report.detail import MOST_DETAILS, Detailer, choose
+from labctl.report.digest import NOISE_COLUMNS, SPOT_FREQUENCY, Digest
+from labctl.report.groups import Group, devices_of, find_groups
+from labctl.report.headline import Headline
+from labctl.report.plain import plain_table
+from labctl.store import codec
+from labctl.store.derive import Derivation
+from labctl.store.layout import SUMMARY, Source, first_row, unit_of
+from labctl.store.reader import Run, results, source_of
+
+_LEAST_DETAILS = 4  # of each run, however many there are
+_UNDRAWN = ("action", "calibration", "time", "elapsed", "vna_power")
+
+Details = Callable[[int, int], dict[str, Any]]  # of a run's index and a point
+
+
+def read_events(digest: Digest, source: Source) -> None:
+    new = source.keys("events")[len(digest.events) :]
+    digest.events += [first_row(source.get("events", key)[SUMMARY]) for key in new]
+
+
+def content_of(runs: Sequence[Run]) -> dict[str, Any]:
+    digests = []
+    for run, name in zip(runs, _names([run.path for run in runs]), strict=True):
+        source = source_of(run)
+        digest = Digest(name, source.meta)
+        digest.status = run.status
+        for point, result in results(run):
+            digest.add(point, source.get("raw", point), result)
+        read_events(digest, source)
+        digests.append(digest)
+    helpers = [(source_of(run), Derivation(source_of(run)), Detailer()) for run in runs]
+
+    def details(index: int, point: int) -> dict[str, Any]:
+        source, derivation, detailer = helpers[index]
+        stored = source.has("results", point)
+        result = (
+            codec.decode_result(source.get("results", point)) if stored else derivation.point(point)
+        )
+        return detailer.detail(source, point, result)
+
+    return content(digests, details)
+
+
+def content(digests: Sequence[Digest], details: Details) -> dict[str, Any]:
+    groups, runs = find_groups(digests), []
+    for index, digest in enumerate(digests):
+        run = _run(digest, [group for group in groups if group.run == index])
+        notable = [item["row"] for group in run["groups"] for item in group["headline"]]
+        chosen = choose(digest, notable, max(_LEAST_DETAILS, MOST_DETAILS // len(digests)))
+        digest.details = {p: digest.details.get(p) or details(index, p) for p in chosen}
+        run["details"] = {digest.rows[point]: found for point, found in digest.details.items()}
+        runs.append(run)
+    names = {*NOISE_COLUMNS, *(name for run in runs for name in run["points"])}
+    for found in (found for run in runs for found in run["details"].values()):
+        names.update(found.get("noise", ()), *found["tables"].values())
+    return {
+        "runs": runs,
+        "units": {name: unit_of(name.removesuffix("_raw")) for name in sorted(names)},
+        "spot": SPOT_FREQUENCY,
+    }
+
+
+def _run(digest: Digest, groups: list[Group]) -> dict[str, Any]:
+    curves = Curves(digest)
+    headline = Headline(digest, curves.terminals)
+    described = []
+    for group in groups:
+        devices = devices_of(digest, group)
+        described.append(
+            {
+                "label": group.label,
+                "traits": group.traits,
+                "devices": [rows.tolist() for rows in devices],
+                "curves": [curve for rows in devices for curve in curves.of(rows)],
+                "headline": headline.of(devices),
+            }
+        )
+    columns = {name: column for name, column in digest.columns().items() if name not in _UNDRAWN}
+    return {
+        "name": digest.name,
+        "title": facts.title(digest, groups, curves.terminals.get("kind")),
+        "status": digest.status,
+        "simulated": bool(digest.meta.get("simulation")),
+        "done": len(digest),
+        "planned": digest.meta["points_planned"],
+        "facts": facts.facts(digest),
+        "sequence": digest.meta.get("sequence", ""),
+        **facts.doubts(digest),
+        "terminals": curves.terminals,
+        "bias": list(digest.bias_names),
+        "groups": described,
+        "points": plain_table(columns) | {"flags": list(map(codec.join_flags, digest.flags))},
+        "noise": plain_table(digest.noise_table()),
+        "thinned": digest.thinned,
+        "detailed": len(digest.detailed),
+    }
+
+
+def _names(paths: list[Path]) -> list[str]:
+    """As little of each path as tells the runs apart."""
+    parts = [path.resolve().parts for path in paths]
+    depth = 1
+    while len({own[-depth:] for own in parts}) < len(set(parts)):
+        depth += 1
+    return ["/".join(own[-depth:]) for own in parts]

@@ -1,0 +1,72 @@
+"""Cutting a device's points into the curves that were swept.
+
+Other tools' files do not say what was swept, so it is found from the levels themselves.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from labctl.extract.laws import Labels
+from labctl.report.digest import Digest
+from labctl.report.groups import show
+from labctl.store.layout import unit_of
+from labctl.terminals import TERMINALS
+from labctl.twoport.matrix import Real
+
+_ROLES = ("vin", "iin", "vout", "iout")
+
+
+def terminals_of(digest: Digest) -> dict[str, str]:
+    """The column in each role that the run has, and the device's `kind`."""
+    for kind, (first, second) in TERMINALS.items():
+        names = (first.voltage, first.current, second.voltage, second.current)
+        found = {role: name for role, name in zip(_ROLES, names, strict=True) if digest.has(name)}
+        if found.keys() - {"iin"}:  # a FET's bulk current is `ib` too
+            return found | {"kind": kind}
+    return {}
+
+
+class Curves:
+    def __init__(self, digest: Digest) -> None:
+        self.terminals = terminals_of(digest)
+        self._action = np.nan_to_num(digest.column("action"))
+        self._levels: dict[str, Real] = {}
+        for role in ("vout", "vin", "iin", "iout"):  # a tie goes to the first
+            if name := self.terminals.get(role):
+                level = digest.column(name)
+                for asked in (digest.column(f"{name}_set"), digest.column(f"{name}_target")):
+                    level = np.where(np.isfinite(asked), asked, level)
+                self._levels[name] = level
+        if {"vin", "vout"} <= self.terminals.keys():
+            between = "vcb" if self.terminals["kind"] == "hbt" else "vdg"
+            vin, vout = (self._levels[self.terminals[role]] for role in ("vin", "vout"))
+            self._levels[between] = (vout - vin).round(9)
+        if not self.terminals:
+            self._levels = {n: digest.column(n) for n in digest.bias_names if digest.has(n)}
+
+    def of(self, device: Labels) -> Iterator[dict[str, Any]]:
+        """Each has its `rows`, what is `held`, and whether it is an `output` characteristic."""
+        for sweep in np.split(device, np.flatnonzero(np.diff(self._action[device])) + 1):
+            levels = {name: level[sweep] for name, level in self._levels.items()}
+            same = {n: np.isclose(v[1:], v[:-1], rtol=1e-6, atol=0) for n, v in levels.items()}
+            steady = {n: s.mean() if len(s) else 1.0 for n, s in same.items()}
+            if not self.terminals:  # a grounded substrate, say, is held but tells nothing
+                steady = {name: share for name, share in steady.items() if share < 1}
+            held = max(steady, key=lambda name: steady[name], default="")
+            if not held or steady[held] < 0.5:
+                yield {"rows": sweep.tolist(), "held": "", "output": False}
+                continue
+            output = held in (self.terminals.get(role) for role in ("vin", "iin", "iout"))
+            for rows in np.split(sweep, np.flatnonzero(~same[held]) + 1):
+                level = self._levels[held][rows[0]]
+                text = show_bias(held, level) if np.isfinite(level) else ""
+                yield {"rows": rows.tolist(), "held": text, "output": output}
+
+
+def show_bias(name: str, value: float) -> str:
+    unit = unit_of(name)
+    if unit not in ("V", "A"):
+        return f"{name} = {value:.4g}"
+    return f"{name.upper()} = {show(round(value, 4) if unit == 'V' else value, unit, 3)}"

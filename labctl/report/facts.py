@@ -1,0 +1,98 @@
+"""What a run is, and what is doubtful about it, in words."""
+
+from collections import Counter, defaultdict
+from pathlib import PureWindowsPath
+from typing import Any
+
+import numpy as np
+
+from labctl import units
+from labctl.extract.result import merge
+from labctl.flags import FLAGS
+from labctl.report.digest import Digest
+from labctl.report.groups import Group, show_trait
+
+MOST_RANGES = 12
+MOST_MESSAGES = 20
+_KINDS = {"mosfet": "MOSFET", "hbt": "HBT"}
+
+
+def title(digest: Digest, groups: list[Group], kind: str | None) -> str:
+    """The device, with the geometry that all of its points share."""
+    device = digest.meta.get("device") or {}
+    kind = device.get("kind") or digest.meta.get("settings", {}).get("device") or kind
+    parts = [" ".join(filter(None, (_KINDS.get(kind or "", kind), device.get("name"))))]
+    for name in ("length", "finger_width", "fingers", "temperature"):
+        values = {group.traits.get(name) for group in groups} or {device.get(name)}
+        if len(values) == 1 and (value := values.pop()):
+            parts.append(show_trait(name, value))
+    return ", ".join(filter(None, parts if parts[0] else [digest.name, *parts]))
+
+
+def facts(digest: Digest) -> list[tuple[str, str]]:
+    meta = digest.meta
+    settings = meta.get("settings", {})
+    # The folders are of no use to whoever is sent the report. This reads either kind of slash.
+    inputs = [PureWindowsPath(path).name for path in meta.get("inputs", ())]
+    more = f" and {len(inputs) - 5} more" if len(inputs) > 5 else ""
+    found = {
+        "Run file": digest.name,
+        "Points": f"{len(digest)} of {meta['points_planned']}, {digest.status}",
+        "Started": str(meta.get("started", "")).replace("T", " ").replace("+00:00", " UTC"),
+        "Bench time": units.show_duration(meta["bench_time"]) if meta.get("bench_time") else "",
+        "Read from": ", ".join(inputs[:5]) + more,
+        "De-embedding": (settings.get("method") or "") if digest.detailed else "",
+        "Known values": ", ".join(f"{k} = {v:g}" for k, v in settings.get("known", {}).items()),
+        "Written by": f"labctl {meta.get('labctl_version', '')}",
+    }
+    for role, instrument in (meta.get("instruments") or {}).items():
+        found[role] = instrument["identity"]
+    return [(name, text) for name, text in found.items() if text]
+
+
+def doubts(digest: Digest) -> dict[str, Any]:
+    flagged: dict[str, list[int]] = defaultdict(list)
+    whole = set()
+    for point, row in digest.rows.items():
+        whole.update(digest.flags[row])
+        for flag in merge(digest.flags[row], digest.noise_flags[row]):
+            flagged[flag].append(point)
+    flags = [
+        {
+            "name": flag,
+            "meaning": FLAGS.get(flag, "") + ("" if flag in whole else " (at some frequencies)"),
+            "count": len(points),
+            "points": ranges(points),
+        }
+        for flag, points in sorted(flagged.items(), key=lambda item: -len(item[1]))
+    ]
+    said = Counter(f"{event['kind']}: {event['message']}" for event in digest.events)
+    said.update(f"analysis failed: {error}" for error in digest.errors.values() if error)
+    messages = [text + f" ({count} times)" * (count > 1) for text, count in said.items()]
+    if (extra := len(messages) - MOST_MESSAGES) > 0:
+        messages = [f"{extra} earlier messages are left out.", *messages[extra:]]
+    return {"cautions": _cautions(digest), "flags": flags, "messages": messages}
+
+
+def _cautions(digest: Digest) -> list[str]:
+    meta, found = digest.meta, []
+    settings = meta.get("settings", {})
+    if digest.status != "complete":
+        state = {"running": "is still going", "failed": "failed"}.get(digest.status)
+        found.append(
+            f"The run {state or 'was interrupted'}: {len(digest)} of {meta['points_planned']} "
+            "points are measured, and the last sweep's results may not be refined yet."
+        )
+    if meta.get("simulation"):
+        found.append("The bench and the device are simulated. Nothing here was measured.")
+    if digest.has("ft_sigma") and not any(settings.get("uncertainty", {}).values()):
+        found.append("Error bars hold random errors only: no uncertainty of the bench is stated.")
+    if digest.detailed and settings.get("method") == "none":
+        found.append("Nothing is de-embedded: the results include the pads and lines.")
+    return found
+
+
+def ranges(points: list[int]) -> str:
+    runs = np.split(points, np.flatnonzero(np.diff(points) != 1) + 1)
+    texts = [f"{r[0]}–{r[-1]}" if len(r) > 1 else str(r[0]) for r in runs[:MOST_RANGES]]
+    return ", ".join(texts) + ", …" * (len(runs) > MOST_RANGES)

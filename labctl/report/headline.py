@@ -1,0 +1,107 @@
+"""The few numbers by which a device is judged."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from labctl.extract.laws import Labels
+from labctl.extract.result import merge
+from labctl.report.curves import show_bias
+from labctl.report.digest import SPOT_FREQUENCY, Digest
+from labctl.report.groups import show
+from labctl.store import codec
+from labctl.store.layout import unit_of
+from labctl.twoport.matrix import Real
+
+# Flags on the circuit cast no doubt on what is read from the S-parameters and the powers.
+_OF_THE_CIRCUIT = {
+    "poor_fit",
+    "elements_undetermined",
+    "elements_not_shared",
+    "no_cold_resistances",
+    "sources_unphysical",
+    "sources_undetermined",
+}
+_OF_FMAX = {"fmax_noisy", "fmax_undefined"}
+_OF_GAIN = _OF_FMAX | {"ft_undefined", "spot_off_slope"}
+_BESIDE_THE_POINT = {"ft": _OF_THE_CIRCUIT | _OF_FMAX, "fmax": _OF_THE_CIRCUIT}
+_AT_NFMIN = ("nfmin_db", "rn", "ga_db")
+
+
+def with_sigma(value: float, sigma: float, unit: str) -> str:
+    """To the second digit of the uncertainty, if there is one."""
+    text = show(value, unit, 3)
+    if not (math.isfinite(sigma) and sigma > 0 and value):
+        return text
+    number, _, prefixed = text.partition(" ")
+    scale = 10.0 ** round(math.log10(abs(float(number) / value)))
+    decimals = min(4, max(0, 1 - math.floor(math.log10(sigma * scale))))
+    least = 10.0**-decimals  # an uncertainty never shows as zero
+    return f"{value * scale:.{decimals}f} ± {max(sigma * scale, least):.{decimals}f} {prefixed}"
+
+
+class Headline:
+    def __init__(self, digest: Digest, terminals: dict[str, str]) -> None:
+        self._terminals, self._columns = terminals, digest.columns()
+        self._flags, self._spot = list(digest.flags), math.nan
+        self._noise_flags = list(digest.flags)
+        table = digest.noise_table()
+        if (frequency := table["frequency"]).size:
+            self._spot = frequency[np.argmin(np.abs(frequency - SPOT_FREQUENCY))]
+            at = frequency == self._spot
+            for name in (*_AT_NFMIN, *(f"{name}_sigma" for name in _AT_NFMIN)):
+                self._columns[name] = np.full(len(digest), np.nan)
+                self._columns[name][table["row"][at]] = table[name][at]
+            for row, text in zip(table["row"][at], table["flags"][at], strict=True):
+                self._noise_flags[row] = merge(digest.flags[row], codec.split_flags(text))
+
+    def of(self, devices: list[Labels]) -> list[dict[str, Any]]:
+        """Of several dies, each number is that of the median die."""
+        items = [
+            self._item(name, "Peak", row, dies)
+            for name in ("ft", "fmax")
+            for row, dies in self._best(name, devices, 1)
+        ]
+        for row, dies in self._best("nfmin_db", devices, -1):
+            known = (name for name in _AT_NFMIN if np.isfinite(self._columns[name][row]))
+            items += [self._item(n, "Lowest" * (n == "nfmin_db"), row, dies) for n in known]
+        if not items and (current := self._terminals.get("iout")):
+            sign = -1 if np.nanmedian(self._columns[current]) < 0 else 1
+            items += [
+                self._item(current, "Largest", *b) for b in self._best(current, devices, sign)
+            ]
+        return items
+
+    def _doubts(self, name: str, row: int) -> list[str]:
+        flags = (self._noise_flags if name in _AT_NFMIN else self._flags)[row]
+        ignored = _BESIDE_THE_POINT.get(name, _OF_THE_CIRCUIT | _OF_GAIN)
+        return [flag for flag in flags if flag not in ignored]
+
+    def _best(self, name: str, devices: list[Labels], sign: int) -> list[tuple[int, int]]:
+        """The row and the number of dies, if any has a value. Flagged points are a last resort."""
+        if name not in self._columns:
+            return []
+        score: Real = sign * self._columns[name]
+        known = [rows[np.isfinite(score[rows])].tolist() for rows in devices]
+        sound = [[row for row in rows if not self._doubts(name, row)] for rows in known]
+        best = [max(rows, key=score.item) for rows in (sound if any(sound) else known) if rows]
+        return [(sorted(best, key=score.item)[(len(best) - 1) // 2], len(best))] if best else []
+
+    def _item(self, name: str, word: str, row: int, dies: int) -> dict[str, Any]:
+        sigma = (
+            self._columns[f"{name}_sigma"][row] if f"{name}_sigma" in self._columns else math.nan
+        )
+        roles = ("vout", "vin") if name == self._terminals.get("iout") else ("vout", "iout")
+        bias = {n: self._columns[n][row] for r in roles if (n := self._terminals.get(r))}
+        where = [show_bias(n, value) for n, value in bias.items() if math.isfinite(value)]
+        return {
+            "quantity": name,
+            "word": word,
+            "frequency": show(self._spot, "Hz") if name in _AT_NFMIN else "",
+            "value": with_sigma(self._columns[name][row], sigma, unit_of(name)),
+            "where": ", ".join(where) or f"point {self._columns['point'][row]:.0f}",
+            "row": row,
+            "dies": dies,
+            "flags": self._doubts(name, row),
+        }
