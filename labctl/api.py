@@ -114,6 +114,7 @@ def extract_files(
     compare: bool = False,
     bench: AnyPath | None = None,
     monte_carlo: int | None = None,
+    dataset: str | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
     force: bool = False,
@@ -138,6 +139,7 @@ def extract_files(
         compare,
         stated_uncertainty(bench),
         monte_carlo,
+        dataset=dataset,
     )
     extract(paths, Path(out), request, force, _warn, jobs, scheduler)
     return Run(out)

@@ -23,7 +23,8 @@ FLAGS = {
     "ranging_not_held": "the receiver's attenuators were free to change",
     "no_stable_states": "the device is stable at too few source states, so no noise was read",
     "ports_swapped": "the file has the gain in S12",
-    "no_s_parameters": "the file's S-parameters are all zero at this point",
+    "no_s_parameters": "the file's S-parameters are empty or all zero at this point",
+    "gain_without_bias": "the file shows gain with no bias: a bad calibration or contact",
     # The noise fit
     "states_degenerate": "the source states cannot determine four parameters",
     "states_ill_conditioned": "the source states lie nearly on one circle or line",

@@ -28,6 +28,7 @@ def extract(args: Namespace) -> None:
         args.compare,
         stated_uncertainty(args.bench),
         args.monte_carlo,
+        dataset=args.dataset,
     )
     with Signals():  # so that any request to stop removes the partial output
         left_out = importing.extract(
@@ -36,8 +37,7 @@ def extract(args: Namespace) -> None:
     summarise(args.out, table=True)
     if left_out:
         raise RunError(
-            f"{len(left_out)} of {len(args.inputs)} inputs could not be used; "
-            f"{args.out} holds the rest"
+            f"{len(left_out)} of the inputs could not be used; {args.out} holds the rest"
         )
 
 

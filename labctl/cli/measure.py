@@ -35,7 +35,7 @@ def demo(args: Namespace) -> None:
             ["run", str(sequence), "--sim", f"--out={out}", *["--force"] * args.force]
         )
     )
-    print(f"\nNext: labctl export {out} --format csv --out {folder / 'csv'}")
+    print(f"\nNext: labctl report {out} --out {folder / 'report.html'}")
     print("      labctl init my-sequences")
 
 

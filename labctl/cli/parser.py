@@ -99,7 +99,10 @@ def make_parser() -> argparse.ArgumentParser:
     sub.add_argument("--sim", action="store_true", help="use the bench's simulated twin")
 
     sub = command("extract", "analyse.extract", "analyse run files or other tools' files", "RUN.h5")
-    sub.add_argument("inputs", type=Path, nargs="+", metavar="INPUT")
+    sub.add_argument("inputs", type=Path, nargs="+", metavar="INPUT", help="files, or a folder")
+    sub.add_argument(
+        "--dataset", metavar="NAME", help="which S-parameters, where a file has several"
+    )
     for dummy in DUMMIES:
         sub.add_argument(f"--{dummy}", type=Path, metavar="F", help=f"the {dummy} dummy")
     sub.add_argument(
@@ -148,7 +151,15 @@ def make_parser() -> argparse.ArgumentParser:
 
     sub = command("export", "analyse.export", "write a run's results for other tools", "DIR")
     sub.add_argument("run", type=Path, metavar="RUN.h5")
-    sub.add_argument("--format", required=True, help="csv, touchstone or spice")
+    sub.add_argument("--format", required=True, help="csv, touchstone, mdm, mdif or spice")
+
+    sub = command("report", "report.report", "results and plots in one HTML file", "FILE.html")
+    sub.add_argument("runs", type=Path, nargs="+", metavar="RUN.h5")
+
+    sub = command("watch", "report.watch", "follow a run in a browser")
+    sub.add_argument("run", type=Path, metavar="RUN.h5")
+    sub.add_argument("--port", type=int, default=0, metavar="N", help="on 127.0.0.1 (any free one)")
+    sub.add_argument("--no-browser", action="store_true", help="only print the address")
 
     sub = command("info", "info.info", "say what a run file holds")
     sub.add_argument("run", type=Path, metavar="RUN.h5")
