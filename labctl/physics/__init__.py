@@ -1,0 +1,1 @@
+"""Microscopic noise simulation: where inside the transistor the noise is made."""

@@ -1,0 +1,34 @@
+"""What a simulation gives, so that it can be stored as an ordinary run."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from labctl.store.layout import Table
+from labctl.twoport.matrix import Complex, Real
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    """One point. Where it did not converge, it has its bias, a flag, and nothing else."""
+
+    bias: Mapping[str, float]  # vgs, vds, id or vbe, vce, ib, ic; and its geometry
+    frequency: Real | None = None
+    y: Complex | None = None  # (frequency, 2, 2): input and output against the common terminal
+    cy: Complex | None = None  # one-sided correlation of the same two currents
+    values: Mapping[str, float] = field(default_factory=dict)  # further columns of points.csv
+    noise: Mapping[str, Real] = field(default_factory=dict)  # and of noise.csv
+    tables: Mapping[str, Table] = field(default_factory=dict)  # each exported as <name>.csv
+    flags: tuple[str, ...] = ()
+
+
+class Model(Protocol):
+    """A checked model file."""
+
+    kind: str  # "mosfet" or "hbt"
+    temperature: float
+    points: int  # the most that `solve` will give
+    units: Mapping[str, str]  # of every column that it adds
+
+    def solve(self, done: Sequence[Mapping[str, float]]) -> Iterator[Solved]:
+        """The points that follow those `done`, of which it is given the bias and values."""
