@@ -60,5 +60,6 @@ FLAGS = {
     "no_cold_resistances": "the cold points gave no series resistances, so they are fitted",
     "sources_unphysical": "a noise source is negative, or the correlation is above 1",
     "sources_undetermined": "a noise source is less than twice its uncertainty",
+    "not_converged": "the solver found no solution at this bias",
     "analysis_failed": "the analysis stopped at this point; its raw data is kept",
 }

@@ -5,6 +5,7 @@ Everything is in SI units and refers to the probe tips.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -63,6 +64,8 @@ class Measurement:
     readings: NoiseReadings | None = None
     temperature: float | None = None  # of the chuck; None where a file does not say
     flags: tuple[str, ...] = ()
+    # What a solver knows beside the two-port: columns of noise.csv under "noise", and tables.
+    simulated: Mapping[str, dict[str, NDArray[Any]]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -80,5 +80,7 @@ def test_every_key_flag_and_name_is_in_the_manual():
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for target in re.findall(r"\]\(([^)#:]+)[#)]", page.read_text(encoding="utf-8")):
+    for target in re.findall(
+        r"\]\(([^)#:]+)[#)]", re.sub(r"`[^`]*`", "", page.read_text(encoding="utf-8"))
+    ):
         assert (page.parent / target).exists(), target

@@ -59,8 +59,15 @@ def run(args: Namespace) -> None:
 
 def resume(args: Namespace) -> None:
     from labctl.run.resume import prepare
+    from labctl.store.reader import Run, source_of
 
-    if job := prepare(args.run, args.bench, args.recalibrate, args.trace):
+    with Run(args.run) as stored:
+        meta, cut_short = source_of(stored).meta, stored.status in ("interrupted", "failed")
+    if cut_short and "model" in meta and "extracted_from" not in meta:
+        from labctl.cli import simulate
+
+        simulate.resume(meta, args.run)
+    elif job := prepare(args.run, args.bench, args.recalibrate, args.trace):
         _carry_out(job.plan, job.bench, args.run, job.options)
     else:
         print(f"{args.run} is already complete")

@@ -165,9 +165,13 @@ def make_parser() -> argparse.ArgumentParser:
     sub.add_argument("run", type=Path, metavar="RUN.h5")
     sub.add_argument("--json", action="store_true", help="for programs")
 
-    simulations = command("simulate", "", "simulated benches").add_subparsers(
-        required=True, metavar="WHAT"
-    )
+    simulations = command(
+        "simulate", "", "simulate a transistor's noise, or a bench"
+    ).add_subparsers(required=True, metavar="WHAT")
+    for solver, text in (("channel", "a MOSFET's channel"), ("device", "a 2-D HBT or MOSFET")):
+        sub = command(solver, "simulate.simulate", f"the noise of {text}", "RUN.h5", simulations)
+        sub.add_argument("model", type=Path, metavar="MODEL.yaml")
+        sub.set_defaults(solver=solver)
     sub = command(
         "serve",
         "serve.serve",

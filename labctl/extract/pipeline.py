@@ -46,6 +46,16 @@ def unanalysed(measurement: Measurement, settings: Settings) -> PointResult:
     return PointResult({**measurement.bias, **known}, measurement.flags)
 
 
+def _with_simulated(result: PointResult, measurement: Measurement) -> PointResult:
+    """A solver's own numbers, where the extraction gave none. They have no scatter, and no σ."""
+    tables = dict(measurement.simulated)
+    values = {n: v for n, v in measurement.bias.items() if np.isnan(result.values[n])}
+    noise = result.noise | {n: v for n, v in tables.pop("noise").items() if n not in result.noise}
+    return replace(
+        result, values=result.values | values, noise=noise, tables=result.tables | tables
+    )
+
+
 @dataclass(frozen=True)
 class Shared:
     """A sweep's bias-independent elements, and each source's 1σ changes of them."""
@@ -121,7 +131,9 @@ class SweepAnalysis:
                 self._start = circuit.elements
         with flagging_failure(result):
             result = self._derived(result, dut, circuit)
-            if self.live or circuit is None:
+            if measurement.simulated:
+                result = _with_simulated(result, measurement)
+            elif self.live or circuit is None:
                 result = self._assessed(result, probed, circuit, Shared())
         if self.settings.compare:
             with flagging_failure(result):
@@ -171,6 +183,8 @@ class SweepAnalysis:
             probed = self._probed(measurement, receiver if result.raw_ca is not None else None)
             circuit, held = self._refitted(result, shared.elements)
             result = self._derived(result, probed.dut, circuit)
+            if measurement.simulated:
+                return _with_simulated(result, measurement)
             result = self._assessed(result, probed, circuit, shared if held else Shared())
         return result
 

@@ -23,6 +23,7 @@ from labctl.store import codec
 from labctl.store.derive import stored_settings
 from labctl.store.layout import SUMMARY
 from labctl.store.reader import (
+    FURTHER,
     Run,
     noise_rows,
     point_row,
@@ -176,7 +177,7 @@ _SWEEP = "sweep_[0-9][0-9][0-9][0-9]*"
 _POINT = "point_[0-9][0-9][0-9][0-9]*"
 _EXPORTS: dict[str, tuple[tuple[str, ...], Callable[[Run, Path, Warn], list[Path]]]] = {
     "csv": (
-        ("points.csv", "noise.csv", "budget.csv", "outliers.csv", "methods.csv", "laws.csv"),
+        tuple(f"{name}.csv" for name in ("points", "noise", "laws", *FURTHER)),
         _csv,
     ),
     "touchstone": ((f"{_POINT}.s2p",), _touchstone),

@@ -22,6 +22,7 @@ CONTEXT = (
     "temperature",
     "flags",
 )
+_SIMULATED = "simulated_"
 
 
 def join_flags(flags: Iterable[str]) -> str:
@@ -84,7 +85,7 @@ def encode_measurement(measurement: Measurement, **context: Any) -> Record:
         record |= _encode_network(measurement.network)
     if measurement.readings is not None:
         record["powers"] = _encode_readings(measurement.readings)
-    return record
+    return record | {_SIMULATED + name: table for name, table in measurement.simulated.items()}
 
 
 def decode_measurement(record: Record) -> Measurement:
@@ -95,6 +96,7 @@ def decode_measurement(record: Record) -> Measurement:
         _decode_readings(record["powers"]) if "powers" in record else None,
         None if math.isnan(summary["temperature"]) else summary["temperature"],
         split_flags(summary["flags"]),
+        {n.removeprefix(_SIMULATED): t for n, t in record.items() if n.startswith(_SIMULATED)},
     )
 
 

@@ -18,7 +18,8 @@ from labctl.store.tables import CHUNK_BYTES, TableReader, TableWriter, rows_in, 
 _ID_PREFIX = b"labctl run "
 _TEXTS = ("sequence", "bench")
 _MOST_WAITING = 32  # records that are put but not yet flushed
-_METADATA_BYTES = 2**19
+_METADATA_BYTES = 2**19  # a writer goes round all its columns, and needs their indexes
+_METADATA_BYTES_TO_READ = 2**16
 
 
 def stored_id(path: Path) -> str | None:
@@ -31,11 +32,11 @@ def stored_id(path: Path) -> str | None:
     return line[len(_ID_PREFIX) : -1].decode("latin-1") if whole else None
 
 
-def _limit_metadata_cache(file: h5py.File) -> None:
+def _limit_metadata_cache(file: h5py.File, size: int) -> None:
     """It would grow to 32 MB of the file, which takes several times that in memory."""
     config = file.id.get_mdc_config()
     config.set_initial_size = True
-    config.initial_size = config.min_size = config.max_size = _METADATA_BYTES
+    config.initial_size = config.min_size = config.max_size = size
     file.id.set_mdc_config(config)
 
 
@@ -71,13 +72,15 @@ class Hdf5Writer:
         self._file = h5py.File(self._raw, "w", userblock_size=512, rdcc_nbytes=0, track_order=True)
         self._raw.seek(0)
         self._raw.write(_ID_PREFIX + run_id.encode() + b"\n")
-        _limit_metadata_cache(self._file)
+        _limit_metadata_cache(self._file, _METADATA_BYTES)
         self._tables: dict[str, TableWriter] = {}
         self._waiting: dict[str, list[Table]] = {}
         self._waiting_records = 0
+        self._units: dict[str, str] = {}
 
     def update(self, meta: dict[str, Any]) -> None:
         self._check()
+        self._units.update(meta.get("units", {}))
         for name, value in meta.items():
             if isinstance(value, str | int | float) and name not in _TEXTS:
                 self._file.attrs[name] = value
@@ -127,7 +130,9 @@ class Hdf5Writer:
         # The summary rows go last, since they are what makes a record count.
         for path in sorted(waiting, key=lambda path: path.endswith(f"/{SUMMARY}")):
             if path not in self._tables:
-                self._tables[path] = TableWriter(self._file.create_group(path, track_order=True))
+                self._tables[path] = TableWriter(
+                    self._file.create_group(path, track_order=True), self._units
+                )
             self._tables[path].append(stack(waiting[path]))
             self._check()  # HDF5 must not go on to read back what was never written
 
@@ -141,7 +146,7 @@ class Hdf5Reader:
         except OSError as error:
             raise self._unreadable(error) from None
         try:
-            _limit_metadata_cache(self._file)
+            _limit_metadata_cache(self._file, _METADATA_BYTES_TO_READ)
             self.meta: dict[str, Any] = {
                 name: value.item() if isinstance(value, np.generic) else value
                 for name, value in self._file.attrs.items()

@@ -13,6 +13,7 @@ import os
 import struct
 import threading
 import zlib
+from array import array
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
@@ -39,7 +40,9 @@ class Journal:
     def __init__(self, path: Path, write: bool = False) -> None:
         self.path = path
         self.meta: dict[str, Any] = {}
-        self._offsets: dict[str, dict[int, int]] = defaultdict(dict)
+        # Indexed by key, with 0 for none: a tenth of a dictionary's memory, and in order.
+        self._offsets: dict[str, array[int]] = defaultdict(lambda: array("q"))
+        self._counts: dict[str, int] = defaultdict(int)
         self._columns: dict[tuple[str, str], dict[str, None]] = defaultdict(dict)
         self._mutex = threading.RLock()
         self._end = 0
@@ -76,13 +79,14 @@ class Journal:
 
     def keys(self, kind: str) -> list[int]:
         with self._mutex:
-            return sorted(self._offsets[kind])
+            return np.flatnonzero(np.array(self._offsets[kind])).tolist()
 
     def count(self, kind: str) -> int:
-        return len(self._offsets[kind])
+        return self._counts[kind]
 
     def has(self, kind: str, key: int) -> bool:
-        return key in self._offsets[kind]
+        offsets = self._offsets[kind]
+        return 0 <= key < len(offsets) and offsets[key] > 0
 
     def columns(self, kind: str, table: str) -> list[str]:
         with self._mutex:
@@ -90,6 +94,8 @@ class Journal:
 
     def get(self, kind: str, key: int) -> Record:
         """The latest record with this key."""
+        if not self.has(kind, key):
+            raise KeyError(f"{kind} {key}")
         with self._mutex:
             frame = self._frame(self._offsets[kind][key])
         if frame is None:
@@ -98,9 +104,9 @@ class Journal:
         record: Record = defaultdict(dict)
         offset = 0
         for table, column, dtype, shape in header["arrays"]:
-            array = np.frombuffer(data, dtype, math.prod(shape), offset).reshape(shape)
-            record[table][column] = array.copy()  # aligned and writable
-            offset += array.nbytes
+            values = np.frombuffer(data, dtype, math.prod(shape), offset).reshape(shape)
+            record[table][column] = values.copy()  # aligned and writable
+            offset += values.nbytes
         return dict(record)
 
     def table(self, kind: str, name: str, columns: Sequence[str] | None = None) -> Table:
@@ -131,6 +137,7 @@ class Journal:
         self._end = len(_MAGIC)
         self.meta.clear()
         self._offsets.clear()
+        self._counts.clear()
         self._columns.clear()
 
     def close(self) -> None:
@@ -176,6 +183,9 @@ class Journal:
         if "meta" in header:
             self.meta.update(header["meta"])
             return
-        self._offsets[header["kind"]][header["key"]] = offset
+        offsets, key = self._offsets[header["kind"]], header["key"]
+        offsets.extend([0] * (key + 1 - len(offsets)))
+        new, offsets[key] = not offsets[key], offset
+        self._counts[header["kind"]] += new
         for table, column, _, _ in header["arrays"]:
             self._columns[header["kind"], table][column] = None

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 # Flags on a point that cast no doubt on its noise.
 _NOT_ABOUT_NOISE = ("ft_undefined", "fmax_undefined", "fmax_noisy", "spot_off_slope")
-_FURTHER = ("budget", "outliers", "methods")
+FURTHER = ("budget", "outliers", "methods", "profile", "map", "regions", "hypotheses")
 _NOT_EXPORTED = ("error", "ca", "ca_raw")
 
 
@@ -158,7 +158,7 @@ def _result(source: Source, point: int, derivation: Derivation) -> PointResult:
 def result_columns(run: Run) -> dict[str, list[str]]:
     """The header of each table of results. The main columns are there even if empty."""
     source = source_of(run)
-    found = {table: source.columns("results", table) for table in (SUMMARY, "noise", *_FURTHER)}
+    found = {table: source.columns("results", table) for table in (SUMMARY, "noise", *FURTHER)}
     derivation = Derivation(source)
     for point in (point for point in source.keys("raw") if not source.has("results", point)):
         for table, columns in codec.encode_result(derivation.point(point)).items():

@@ -4,7 +4,7 @@ A call into HDF5 costs far more than the bytes that it moves, and a result has a
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import h5py
@@ -15,7 +15,7 @@ from labctl.store.layout import Table, unit_of
 
 CHUNK_BYTES = 8192
 _READ_AHEAD_BYTES = 2**18
-_KEYS_AT_ONCE = 65536
+_KEYS_AT_ONCE = 8192
 _FILL: dict[str, Any] = {"f": np.nan, "c": complex(np.nan, np.nan), "i": -1, "U": ""}
 _STRING = h5py.string_dtype()
 
@@ -45,7 +45,7 @@ def stack(tables: list[Table]) -> Table:
 class _Column:
     """Appends through h5py's low-level interface, which is several times faster."""
 
-    def __init__(self, group: h5py.Group, name: str, like: NDArray[Any]) -> None:
+    def __init__(self, group: h5py.Group, name: str, like: NDArray[Any], unit: str) -> None:
         self.dtype = _STRING if like.dtype.kind == "U" else like.dtype
         self.tail = like.shape[1:]
         rows = max(1, CHUNK_BYTES // (self.dtype.itemsize * math.prod(self.tail)))
@@ -57,7 +57,7 @@ class _Column:
             chunks=(rows, *self.tail),
             fillvalue=_FILL.get(self.dtype.kind),
         )
-        dataset.attrs["units"] = unit_of(name)
+        dataset.attrs["units"] = unit
         self.id, self.type = dataset.id, h5py.h5t.py_create(self.dtype)
 
     def extend(self, start: int, count: int, values: NDArray[Any] | None) -> None:
@@ -70,15 +70,18 @@ class _Column:
 
 
 class TableWriter:
-    def __init__(self, group: h5py.Group) -> None:
-        self._group, self._length = group, 0
+    def __init__(self, group: h5py.Group, units: Mapping[str, str]) -> None:
+        """`units` are those that the run states for columns of its own."""
+        self._group, self._units, self._length = group, units, 0
         self._columns: dict[str, _Column] = {}
 
     def append(self, table: Table) -> None:
         count = rows_in(table)
         for name, values in table.items():
             if name not in self._columns:
-                self._columns[name] = _Column(self._group, name, values)
+                self._columns[name] = _Column(
+                    self._group, name, values, self._units.get(name) or unit_of(name)
+                )
         for name, column in self._columns.items():
             column.extend(self._length, count, table.get(name))
         self._length += count

@@ -5,6 +5,7 @@ import os
 import threading
 import time
 import uuid
+from collections import defaultdict
 from datetime import datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -44,7 +45,7 @@ class RunWriter:
         path.parent.mkdir(parents=True, exist_ok=True)
         self.path, self._durable = path, durable
         self._mutex = threading.RLock()
-        self._provisional: dict[tuple[str, int], None] = {}
+        self._provisional: dict[str, set[int]] = defaultdict(set)
         self.source = Journal(journal_path(path), write=True)
         try:
             if meta is None:
@@ -106,9 +107,9 @@ class RunWriter:
         with self._mutex:
             self.source.put(kind, key, record)
             if not final:
-                self._provisional[kind, key] = None
+                self._provisional[kind].add(key)
                 return
-            self._provisional.pop((kind, key), None)
+            self._provisional[kind].discard(key)
             self._hdf5.put(kind, key, record)
             if kind != "results":  # results can be computed again, and go out with the next point
                 self._commit()
@@ -145,8 +146,9 @@ class RunWriter:
             try:
                 try:
                     self.source.update({"status": status})
-                    for kind, key in self._provisional:
-                        self._hdf5.put(kind, key, self.source.get(kind, key))
+                    for kind, keys in self._provisional.items():
+                        for key in sorted(keys):
+                            self._hdf5.put(kind, key, self.source.get(kind, key))
                     self._hdf5.update({"status": status})
                 finally:
                     self._hdf5.close()

@@ -1,0 +1,97 @@
+"""Solving a model into an ordinary run file, point by point, so that it can be continued."""
+
+import importlib
+import time
+from collections.abc import Callable
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from labctl.extract.result import PointResult
+from labctl.extract.settings import Settings
+from labctl.physics.model import Model, Solved
+from labctl.records import Measurement
+from labctl.sequence.document import Document
+from labctl.store import codec
+from labctl.store.results import ResultWriter
+from labctl.store.writer import RunWriter
+from labctl.twoport.convert import y_to_s
+from labctl.twoport.correlation import correlation_coefficient, cy_to_ca
+from labctl.twoport.network import TwoPort
+
+_SOURCES = {"mosfet": ("sig", "sid"), "hbt": ("sib", "sic")}
+
+# The point, the most that there will be, its result, and the seconds that may be left.
+Progress = Callable[[int, int, PointResult, float], None]
+
+
+def load(solver: str, document: Document) -> Model:
+    return importlib.import_module(f"labctl.physics.{solver}").load(document)
+
+
+def start(
+    solver: str, document: Document, out: Path, progress: Progress, warn: Callable[[str], None]
+) -> None:
+    model = load(solver, document)
+    meta = {
+        "points_planned": model.points,
+        "device": {"kind": model.kind},
+        "settings": asdict(Settings()),
+        "simulation": {"solver": solver},
+        "model": {"text": document.text, "folder": str(document.folder)},
+        "units": dict(model.units),
+    }
+    _solve(model, RunWriter(out, meta), progress, warn)
+
+
+def resume(
+    meta: dict[str, Any], path: Path, progress: Progress, warn: Callable[[str], None]
+) -> None:
+    document = Document(meta["model"]["text"], f"{path} (model)", Path(meta["model"]["folder"]))
+    model = load(meta["simulation"]["solver"], document)
+    writer = RunWriter(path, None)
+    writer.event("resumed", f"resumed at point {writer.source.count('raw')}")
+    _solve(model, writer, progress, warn)
+
+
+def _solve(
+    model: Model, writer: RunWriter, progress: Progress, warn: Callable[[str], None]
+) -> None:
+    source, status = writer.source, "failed"
+    try:
+        results, done = ResultWriter(writer, warn), []
+        for point in source.keys("raw"):
+            done.append(codec.decode_measurement(source.get("raw", point)).bias)
+            if point >= source.meta.get("points_refined", 0):
+                results.add(point)
+        began = time.monotonic()
+        for count, solved in enumerate(model.solve(done), 1):
+            record = codec.encode_measurement(
+                _measurement(model, solved), action=0, time=time.time()
+            )
+            point = writer.add("raw", record)
+            left = (time.monotonic() - began) / count * max(model.points - point - 1, 0)
+            progress(point, model.points, results.add(point), left)
+        results.end_sweep()
+        writer.update(points_planned=source.count("raw"))
+        status = "complete"
+    except KeyboardInterrupt:
+        status = "interrupted"
+        raise
+    finally:
+        writer.close(status)
+
+
+def _measurement(model: Model, solved: Solved) -> Measurement:
+    network, tables = None, dict(solved.tables)
+    if solved.frequency is not None and solved.y is not None and solved.cy is not None:
+        f, cy = solved.frequency, solved.cy
+        network = TwoPort(f, y_to_s(solved.y), f, cy_to_ca(cy, solved.y))
+        # Straight from the solver, since far below cut-off S keeps few digits of the input's noise.
+        c = correlation_coefficient(cy)
+        sources = dict(zip(_SOURCES[model.kind], np.diagonal(cy.real, 0, -2, -1).T, strict=True))
+        tables["noise"] = {**sources, "c_real": c.real, "c_imag": c.imag, **solved.noise}
+    values = {**solved.bias, **solved.values}
+    return Measurement(values, network, None, model.temperature, solved.flags, tables)
