@@ -50,7 +50,7 @@ def fit_cold_source(
         fit = fit_powers(frequency, model, readings.cold, scatter)
     # In `sparse` readings, NaN is a state that was not read there, and not a reading lost.
     read = np.isfinite(readings.cold) | (not sparse)
-    fit = flag_dropped(fit, count_states(readings.state[:, None] + 0j, read))
+    fit = flag_dropped(fit, count_states(readings.state[:, None].astype(complex), read))
     checked = step_flags(readings, s, model, receiver)
 
     flags = []
