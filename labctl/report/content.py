@@ -8,7 +8,7 @@ from labctl.report import facts
 from labctl.report.curves import Curves
 from labctl.report.detail import MOST_DETAILS, Detailer, choose
 from labctl.report.digest import NOISE_COLUMNS, SPOT_FREQUENCY, Digest
-from labctl.report.groups import Group, devices_of, find_groups
+from labctl.report.groups import Group, devices_of, find_groups, show_trait
 from labctl.report.headline import Headline
 from labctl.report.plain import plain_table
 from labctl.store import codec
@@ -79,6 +79,7 @@ def _run(digest: Digest, groups: list[Group]) -> dict[str, Any]:
             {
                 "label": group.label,
                 "traits": group.traits,
+                "said": {name: show_trait(name, value) for name, value in group.traits.items()},
                 "devices": [rows.tolist() for rows in devices],
                 "curves": [curve for rows in devices for curve in curves.of(rows)],
                 "headline": headline.of(devices),

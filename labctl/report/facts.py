@@ -38,7 +38,9 @@ def facts(digest: Digest) -> list[tuple[str, str]]:
     found = {
         "Run file": digest.name,
         "Points": f"{len(digest)} of {meta['points_planned']}, {digest.status}",
-        "Started": str(meta.get("started", "")).replace("T", " ").replace("+00:00", " UTC"),
+        "Extracted" if inputs else "Started": str(meta.get("started", ""))
+        .replace("T", " ")
+        .replace("+00:00", " UTC"),
         "Bench time": units.show_duration(meta["bench_time"]) if meta.get("bench_time") else "",
         "Read from": ", ".join(inputs[:5]) + more,
         "De-embedding": (settings.get("method") or "") if digest.detailed else "",
@@ -52,7 +54,7 @@ def facts(digest: Digest) -> list[tuple[str, str]]:
 
 def doubts(digest: Digest) -> dict[str, Any]:
     flagged: dict[str, list[int]] = defaultdict(list)
-    whole = set()
+    whole: set[str] = set()
     for point, row in digest.rows.items():
         whole.update(digest.flags[row])
         for flag in merge(digest.flags[row], digest.noise_flags[row]):

@@ -59,7 +59,7 @@ class Headline:
     def of(self, devices: list[Labels]) -> list[dict[str, Any]]:
         """Of several dies, each number is that of the median die."""
         items = [
-            self._item(name, "Peak", row, dies)
+            self._item(name, "Highest", row, dies)
             for name in ("ft", "fmax")
             for row, dies in self._best(name, devices, 1)
         ]
@@ -67,7 +67,8 @@ class Headline:
             known = (name for name in _AT_NFMIN if np.isfinite(self._columns[name][row]))
             items += [self._item(n, "Lowest" * (n == "nfmin_db"), row, dies) for n in known]
         if not items and (current := self._terminals.get("iout")):
-            sign = -1 if np.nanmedian(self._columns[current]) < 0 else 1
+            values = self._columns[current]
+            sign = -1 if np.nanmax(values) < -np.nanmin(values) else 1
             items += [
                 self._item(current, "Largest", *b) for b in self._best(current, devices, sign)
             ]

@@ -17,7 +17,7 @@ function figure(id, title, data, layout) {
       title: { text: title, x: 0, xref: "container", xanchor: "left", y: 1, yanchor: "top", pad: { l: 10, t: 12 }, font: { size: 14 } },
       font: { family: "system-ui, Segoe UI, Arial, sans-serif", size: 12, color: "#1c2733" },
       margin: { l: 56, r: 14, t: 38, b: 44 }, hovermode: "closest",
-      legend: { orientation: "h", x: 0, y: 0, yref: "container", yanchor: "bottom", font: { size: 11 }, tracegroupgap: 0 },
+      legend: { orientation: "h", x: 0.02, xref: "container", y: 0, yref: "container", yanchor: "bottom", font: { size: 11 }, tracegroupgap: 0 },
       ...layout,
     },
   };
@@ -32,7 +32,7 @@ function axisOf(axis, values) {
   const wide = log && size > 3e3 * least;
   const { factor, text } = scaleFor(units, wide && units !== "Hz" ? 1 : size);
   const title = (label ?? symbol(name)) + (text ? ` (${text})` : "");
-  const ticks = !log ? {} : size > 100 * least ? { dtick: size > 1e8 * least ? 2 : 1 } : { dtick: "D2", minorloglabels: "complete" };
+  const ticks = !log ? {} : wide ? { dtick: size > 1e8 * least ? 2 : 1 } : { tickformat: "~g", minorloglabels: "complete", dtick: size > 300 * least ? 1 : "D2" };
   return {
     factor, title,
     scaled: (value) => (!known(value) || (log && !value) ? null : (log ? Math.abs(value) : value) * factor),

@@ -127,15 +127,25 @@ async function drawWaiting() {
   document.body.dataset.state = "drawn";
 }
 
+/** One section that fails must neither cost the others nor pass for having no data. */
+function attempt(build, view) {
+  try {
+    return build(view) ?? {};
+  } catch (error) {
+    console.error(error);
+    return { failed: true, note: `This section could not be drawn: ${error}` };
+  }
+}
+
 function render() {
   const view = currentView();
   const links = [];
   for (const { id, title, build } of SECTIONS) {
     const box = document.getElementById(id) ?? $("#sections").appendChild(element("section", { id },
       element("h2", {}, title), soft(""), element("div", { className: "choices" }), element("div", { className: "figures" })));
-    const built = build(view) ?? {};
+    const built = attempt(build, view);
     const figures = (built.figures ?? []).flat(Infinity).filter((spec) => spec);
-    box.hidden = !figures.length;
+    box.hidden = !figures.length && !built.failed;
     box.children[1].textContent = built.note ?? "";
     showChoices(box.children[2], built.choices ?? []);
     showFigures(box.children[3], id, figures);

@@ -7,7 +7,7 @@ const SYMBOLS = {
   sid: "S_id", sig: "S_ig", sic: "S_ic", sib: "S_ib", c_real: "Re c", c_imag: "Im c",
   gamma_gm: "γ_gm", tau_n: "τ_n", frequency: "Frequency", point: "Point", length: "Length",
   finger_width: "Finger width", fingers: "Fingers", temperature: "Temperature",
-  fit_error: "Misfit of S",
+  sig_at_10ghz: "S_ig(10 GHz)",
 };
 const PREFIXES = { "-15": "f", "-12": "p", "-9": "n", "-6": "µ", "-3": "m", 0: "", 3: "k", 6: "M", 9: "G" };
 const UNIT_TEXT = { ohm: "Ω", "A^2/Hz": "A²/Hz", "V^2/Hz": "V²/Hz", 1: "", unknown: "", deg: "°" };

@@ -44,7 +44,7 @@ function flagsOn(name, ...texts) {
 
 /** A run's points, with the noise columns at one frequency in place of those over the band. */
 function pointsAt(run, frequency) {
-  if (run.at?.frequency !== frequency) {
+  if (!run.at || run.at.frequency !== frequency) {
     const { row, frequency: all = [], flags, ...columns } = run.noise;
     const rows = indices(all).filter((i) => all[i] === frequency);
     const table = { ...run.points, flags: [...run.points.flags] };
@@ -102,7 +102,10 @@ function againstBias(y, title, options = {}, more = () => []) {
     const main = of(y);
     const sizes = main.flatMap((s) => s.x.filter((value, i) => value && known(s.y[i])).map(Math.abs)).sort((a, b) => a - b);
     const log = unitOf(x) === "A" && sizes.at(-1) > 50 * sizes[0];
-    return main.length ? plot(`${y}-${x}`, title, { name: x, log }, y, more(main, of).concat(main)) : null;
+    // What goes with the current, such as gm, would lie flat along the axis for decades.
+    const values = main.flatMap((s) => s.y.filter(known)).sort((a, b) => a - b);
+    const decades = log && unitOf(y) !== "Hz" && values[0] > 0 && values.at(-1) > 100 * values[0];
+    return main.length ? plot(`${y}-${x}`, title, { name: x, log }, { name: y, log: decades }, main.concat(more(main, of))) : null;
   });
 }
 

@@ -3,9 +3,14 @@ function gummel() {
   const collector = biasSeries("vbe", "ic", { keep });
   const named = (series, name) => series.map((s) => ({ ...s, name: [name, s.name].filter((t) => t).join(", ") }));
   const base = biasSeries("vbe", "ib", { keep, style: "second", ...(collector.length > 1 ? { legend: false } : { colour: colour(1) }) });
-  // Forward operation only: elsewhere the ratio is one of leakages.
-  const forward = ({ points: p }, row) => p.ib[row] * p.ic[row] > 0 && p.ic[row] * p.vbe?.[row] > 0 && Math.abs(p.vbe[row]) > 0.4;
-  const table = (run) => ({ ...run.points, beta: run.points.ib && run.points.ic?.map((ic, row) => (forward(run, row) ? ic / run.points.ib[row] : null)) });
+  // Forward operation only, whose polarity is that of the largest current.
+  const table = ({ points }) => {
+    const { ib, ic, vbe } = points;
+    if (!(ib && ic && vbe)) return {};
+    const sign = Math.sign(ic.reduce((a, b) => (Math.abs(b) > Math.abs(a) ? b : a), 0));
+    const forward = (row) => sign * ib[row] > 0 && sign * ic[row] > 0 && sign * vbe[row] > 0.4;
+    return { ...points, ic: ic.map((i, row) => (forward(row) ? i : null)), beta: ic.map((i, row) => (forward(row) ? i / ib[row] : null)) };
+  };
   const label = `|${symbol("ic")}|, |${symbol("ib")}|`;
   return [
     plot("gummel", "Gummel plot", "vbe", { label, unit: "A", log: true }, [...named(collector, "IC"), ...named(base, "IB")]),
@@ -15,9 +20,10 @@ function gummel() {
 
 function transfer() {
   const series = biasSeries("vgs", "id", { keep: (curve) => !curve.output });
+  const sizes = series.flatMap((s) => s.y.filter((value) => value).map(Math.abs)).sort((a, b) => a - b);
   return [
     plot("transfer", "Transfer characteristic", "vgs", "id", series),
-    plot("transfer-log", "Transfer characteristic, logarithmic", "vgs", { label: `|${symbol("id")}|`, unit: "A", log: true }, series),
+    sizes.at(-1) > 100 * sizes[0] && plot("transfer-log", "Transfer characteristic, logarithmic", "vgs", { label: `|${symbol("id")}|`, unit: "A", log: true }, series),
   ];
 }
 

@@ -3,7 +3,7 @@ section("sources", "Noise sources", (view) => {
   const table = (run) => pointsAt(run, view.frequency);
   const parts = view.detail?.noise ? ["c_imag", "c_real"].map((name) => bandSeries(view, name, { name: plainSymbol(name) })) : [];
   return {
-    note: `The intrinsic device's noise currents, one-sided. Against frequency: ${view.where.replace(/^P/, "p")}`,
+    note: `The intrinsic device's noise currents, one-sided. Against frequency, ${view.where.replace(/^P/, "p")}`,
     figures: [
       Object.entries(titles).map(([name, title]) => againstFrequency(view, name, title)),
       plot("c-frequency", "Correlation coefficient", "frequency", { label: "c", unit: "1" }, parts),

@@ -15,13 +15,14 @@ section("scaling", "Scaling", (view) => {
   if (!varying.length) return null;
   const against = choice("Against", varying.map((trait) => [trait, plainSymbol(trait)]));
   const trait = against.value;
-  const rest = (group) => varying.filter((other) => other !== trait && known(group.traits[other]))
-    .map((other) => (other === "fingers" ? `${group.traits.fingers} fingers` : `${plainSymbol(other).toLowerCase()} ${show(group.traits[other], unitOf(other))}`)).join(", ");
+  const mixed = unique(groups.map((group) => group.run.terminals.kind)).length > 1;
+  const rest = (group) => [mixed && group.run.terminals.kind?.toUpperCase(), ...varying.map((other) => other !== trait && group.said[other])]
+    .filter((text) => text).join(", ");
   // The quantity, the one whose best point it is read at, and the sign of "best".
   const plots = [
-    ["ft", "ft", 1, `Peak ${symbol("ft")}`], ["fmax", "fmax", 1, `Peak ${symbol("fmax")}`],
+    ["ft", "ft", 1, `Highest ${symbol("ft")}`], ["fmax", "fmax", 1, `Highest ${symbol("fmax")}`],
     ["nfmin_db", "nfmin_db", -1, `Lowest ${symbol("nfmin_db")}${view.at}`], ["rn", "nfmin_db", -1, `${symbol("rn")} at the lowest ${symbol("nfmin_db")}`],
-    ...["gm", "rg", "rb"].map((name) => [name, "ft", 1, `${symbol(name)} at peak ${symbol("ft")}`]),
+    ...["gm", "rg", "rb"].map((name) => [name, "ft", 1, `${symbol(name)} at the highest ${symbol("ft")}`]),
   ];
   const figures = plots.map(([name, by, sign, title]) => {
     const series = unique(groups.map(rest)).flatMap((label, index) => {
