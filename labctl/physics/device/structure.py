@@ -10,7 +10,7 @@ from labctl.twoport.matrix import Mask, Real
 
 @dataclass(frozen=True)
 class Contact:
-    """A segment of the boundary: ohmic on silicon, a gate on oxide."""
+    """A segment of the boundary or of the surface y = 0: ohmic on silicon, a gate on oxide."""
 
     name: str
     x: tuple[float, float]  # m, from low to high; both ends belong to it
@@ -59,7 +59,7 @@ class Structure:
         taken = np.zeros(self.shape, dtype=bool)
         for contact in self.contacts:
             nodes = self.nodes(contact)
-            if nodes.sum() < 2 or nodes[1:-1, 1:-1].any():
+            if nodes.sum() < 2 or (nodes & (self.y != 0))[1:-1, 1:-1].any():
                 raise InputError(f"contact '{contact.name}' must cover an edge of the boundary")
             if (nodes & self.silicon).any() and (nodes & ~self.silicon).any():
                 raise InputError(f"contact '{contact.name}' lies on both silicon and oxide")

@@ -1,0 +1,72 @@
+"""Newton's method for the steady state."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from labctl.errors import AnalysisError
+from labctl.physics.device.engine.equations import Equations
+from labctl.physics.device.engine.linear import Factors, product
+from labctl.physics.device.engine.terminals import Terminals
+from labctl.twoport.matrix import Real
+
+_TOLERANCE = 1e-6  # kT/q, of the last step, which leaves an error of about its square
+_ITERATIONS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """A converged solution."""
+
+    bias: Real
+    solution: Real
+    slope: Real  # of the solution with each port's voltage
+    currents: Real
+    iterations: int
+
+
+def _damped(step: Real) -> Real:
+    """Unchanged up to kT/q, and logarithmic beyond, since densities are exponential in it."""
+    size = np.abs(step)
+    return np.sign(step) * (np.minimum(size, 1) + np.log(np.maximum(size, 1)))
+
+
+def _advance(solution: Real, step: Real) -> Real:
+    """Take the step in the densities, in which the continuity equations are nearly linear."""
+    psi, phi_n, phi_p = step.reshape(3, -1)
+    moved = _damped(psi)
+    log_n, log_p = (np.log1p(np.maximum(share, -0.99)) for share in (psi - phi_n, phi_p - psi))
+    return solution + np.concatenate([moved, moved - log_n, moved + log_p])
+
+
+def equilibrium(equations: Equations, terminals: Terminals) -> Real:
+    """At zero bias the quasi-Fermi potentials are zero, which leaves Poisson's equation."""
+    solution = terminals.rest.copy()
+    for _ in range(10 * _ITERATIONS):
+        system = equations.linearise(solution)
+        factors = Factors(system.static, terminals.free & terminals.poisson)
+        step = factors.cancel(system.residual[:, None])[:, 0]
+        solution += _damped(step)
+        if np.abs(step).max() < _TOLERANCE:
+            return solution
+    raise AnalysisError("the device does not converge at zero bias")
+
+
+def converge(equations: Equations, terminals: Terminals, bias: Real, guess: Real) -> Point:
+    held = terminals.rest + terminals.per_volt @ bias
+    solution = np.where(terminals.free, guess, held)
+    for iteration in range(1, _ITERATIONS + 1):
+        system = equations.linearise(solution)
+        factors = Factors(system.static, terminals.free)
+        step = factors.cancel(system.residual[:, None])
+        size = np.abs(step).max()
+        if not np.isfinite(size):
+            break
+        if size < _TOLERANCE:
+            # The step is applied to the currents too: rounding a potential beside a contact
+            # would otherwise be worth more than the whole current of a junction at low bias.
+            rows = system.residual + product(system.static, step)[:, 0]
+            slope = factors.follow(terminals.per_volt)
+            return Point(bias, solution + step[:, 0], slope, rows @ terminals.conduction, iteration)
+        solution = np.where(terminals.free, _advance(solution, step[:, 0]), held)
+    raise AnalysisError("Newton's method does not converge")
