@@ -10,8 +10,9 @@ from labctl.physics.device.engine.linear import Factors, product
 from labctl.physics.device.engine.terminals import Terminals
 from labctl.twoport.matrix import Real
 
-_TOLERANCE = 1e-6  # kT/q, of the last step, which leaves an error of about its square
+_TOLERANCE = 1e-4  # kT/q, of the last step, which leaves an error of about its square
 _ITERATIONS = 20
+_SWING = 10  # kT/q: steps of the potential below this are no sign of divergence
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,13 +56,17 @@ def equilibrium(equations: Equations, terminals: Terminals) -> Real:
 def converge(equations: Equations, terminals: Terminals, bias: Real, guess: Real) -> Point:
     held = terminals.rest + terminals.per_volt @ bias
     solution = np.where(terminals.free, guess, held)
+    limit = np.inf
     for iteration in range(1, _ITERATIONS + 1):
         system = equations.linearise(solution)
         factors = Factors(system.static, terminals.free)
         step = factors.cancel(system.residual[:, None])
         size = np.abs(step).max()
-        if not np.isfinite(size):
+        # Once the potential's steps grow, a shorter step in bias is cheaper than going on.
+        swing = np.abs(step[terminals.poisson]).max()
+        if not np.isfinite(size) or swing > limit:
             break
+        limit = min(limit, max(2 * swing, _SWING))
         if size < _TOLERANCE:
             # The step is applied to the currents too: rounding a potential beside a contact
             # would otherwise be worth more than the whole current of a junction at low bias.
