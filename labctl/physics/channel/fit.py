@@ -16,7 +16,7 @@ from labctl.store.reader import Run
 from labctl.twoport.matrix import Real
 
 UNITS = (
-    dict.fromkeys(("heating", "heating_sigma", "reduced_chi2", "biases"), "1")
+    dict.fromkeys(("heating", "heating_sigma", "reduced_chi2", "biases", "applied"), "1")
     | {"sid_error": "%", "id_error": "%", "id_measured": "A", "id_model": "A"}
     | {f"sid_{name}": "A^2/Hz" for name in ("measured", "measured_sigma", *POWERS)}
 )

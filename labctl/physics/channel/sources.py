@@ -102,5 +102,6 @@ def _filtered(gain: Complex, z: Real) -> tuple[Complex, Complex, Complex]:
     left = solve_banded((0, 1), bands, (gain * taken).T, check_finite=False).T
     step = np.pad(left[:, 1:], ((0, 0), (0, 1))) - gain
     mean = taken / z
-    variance = np.maximum(mean * (1 - taken / 2 - mean), 0)
-    return gain + step * mean, step * np.sqrt(variance), left[:, :1]
+    # exp(−s) has the relative variance (z/2)·coth(z/2) − 1, which cancels for small z.
+    variance = np.where(z < 1e-3, z**2 / 12, z / 2 / np.tanh(z / 2) - 1)
+    return gain + step * mean, step * mean * np.sqrt(variance), left[:, :1]
