@@ -1,0 +1,55 @@
+"""Figures of a solved bias, and the compact model's noise terms for it."""
+
+import numpy as np
+
+from labctl.extract.hbt.direct import h11_intercept
+from labctl.twoport.convert import y_to_h, y_to_s
+from labctl.twoport.correlation import (
+    BOLTZMANN,
+    CHARGE,
+    ca_to_ch,
+    ca_to_cy,
+    correlation_coefficient,
+    cy_to_ca,
+)
+from labctl.twoport.matrix import Complex, Real, pack
+from labctl.twoport.parameters import ca_to_parameters, db
+
+CIRCLE = (0.05, 0.1, 0.2, 0.4)  # of fT: where h11 is taken to find rb
+
+
+@np.errstate(all="ignore")
+def transit_frequency(y: Complex, frequency: float) -> float:
+    """From 1/h21 = 1/β + j·f/fT, which holds on both sides of the corner. NaN with no gain."""
+    inverse = y[0, 0] / y[1, 0]
+    return float(frequency / inverse.imag) if inverse.imag > 0 and y[1, 0].real > 0 else np.nan
+
+
+def nfmin_db(y: Complex, cy: Complex) -> float:
+    return float(db(ca_to_parameters(cy_to_ca(cy, y)).fmin))
+
+
+def base_resistance(y: Complex) -> float:
+    """From the circle through h11 (Cui 2.5.2), so the emitter's resistance is part of it."""
+    return float(h11_intercept(y_to_s(y)))
+
+
+def correlations(y: Complex, cy: Complex) -> dict[str, Real]:
+    ch = ca_to_ch(cy_to_ca(cy, y), y_to_h(y))
+    return {
+        "c_mag": np.abs(correlation_coefficient(cy)),
+        "ch_mag": np.abs(correlation_coefficient(ch)),
+    }
+
+
+def compact_terms(
+    y: Complex, rb: float, ib: float, ic: float, temperature: float
+) -> dict[tuple[str, str], Complex]:
+    """Cui (4.5) to (4.7) term by term in Y form, with the carrier that each stands for."""
+    thermal = 4 * BOLTZMANN * temperature * rb * pack(1, 0, 0, 0)
+    base = 2 * CHARGE * abs(ib) * pack(rb**2, rb, rb, 1)
+    return {
+        ("4kT*rb", "holes"): ca_to_cy(thermal, y),
+        ("2qIB", "holes"): ca_to_cy(base, y),
+        ("2qIC", "electrons"): 2 * CHARGE * abs(ic) * pack(0, 0, 0, 1),
+    }

@@ -1,0 +1,90 @@
+"""One solved bias as a point of a run."""
+
+import numpy as np
+
+from labctl.physics.device import figures, tables
+from labctl.physics.device.engine import Response, Solver, State
+from labctl.physics.device.hbt import Hbt
+from labctl.physics.device.mosfet import Mosfet
+from labctl.physics.device.structure import Structure
+from labctl.physics.model import Solved
+from labctl.store.layout import Table
+from labctl.twoport.correlation import BOLTZMANN
+
+Device = Hbt | Mosfet
+
+QUASI_STATIC = 1e3  # Hz
+UNITS = tables.UNITS | {
+    "spot_ft": "Hz",
+    "gd0": "S",
+    "jc": "A/m^2",
+    "rb_circle": "ohm",
+    **dict.fromkeys(("c_mag", "ch_mag", "gamma"), "1"),
+}
+
+
+def solve_point(
+    device: Device, structure: Structure, solver: Solver, voltages: tuple[float, float]
+) -> Solved:
+    """Raises AnalysisError where the bias does not converge."""
+    values = {}
+    if isinstance(device, Mosfet):
+        solver.solve(voltages[0], 0.0)
+        values["gd0"] = float(solver.small_signal(QUASI_STATIC).y[1, 1].real)
+    state = solver.solve(*voltages)
+    bias = device.describe(voltages, state.currents)
+    regions, frequency = device.regions(structure), np.array(device.frequencies)
+    spot = solver.small_signal(device.spot)
+    ys, cys, parts = [], [], []
+    for f in device.frequencies:
+        response = spot if f == device.spot else solver.small_signal(f)
+        ys.append(response.y)
+        cys.append(response.cy)
+        parts.append(tables.regional_parts(regions, state.volume, response))
+    y, cy = np.array(ys), np.array(cys)
+    noise = figures.correlations(y, cy)
+    ft = figures.transit_frequency(spot.y, device.spot)
+    values["spot_ft"] = ft
+
+    if isinstance(device, Mosfet):
+        noise["gamma"] = cy[:, 1, 1].real / (4 * BOLTZMANN * device.temperature * values["gd0"])
+        profile = _along_channel(structure, state, spot)
+    else:
+        rb = np.nan
+        if np.isfinite(ft):
+            circle = [solver.small_signal(share * ft).y for share in figures.CIRCLE]
+            rb = figures.base_resistance(np.array(circle))
+        values |= {"jc": bias["ic"] / device.area, "rb_circle": rb}
+        for part, here in zip(parts, y, strict=True):
+            part |= figures.compact_terms(here, rb, bias["ib"], bias["ic"], device.temperature)
+        profile = _in_depth(structure, state, spot, solver.small_signal(QUASI_STATIC))
+    made = {
+        "map": tables.node_map(structure, state.volume, spot, device.spot),
+        "regions": tables.region_table(frequency, y, parts),
+        "profile": {"frequency": np.full_like(profile["potential"], device.spot), **profile},
+    }
+    return Solved(bias, frequency, y, cy, values, noise, made)
+
+
+def _along_channel(structure: Structure, state: State, spot: Response) -> Table:
+    surface = int(np.searchsorted(structure.y, 0))
+    return {
+        "x": structure.x,
+        "potential": state.potential[:, surface],
+        "electrons": state.electrons[:, surface],
+        **tables.contributions(state.volume, spot, structure.x, axis=1),
+    }
+
+
+def _in_depth(structure: Structure, state: State, spot: Response, slow: Response) -> Table:
+    return {
+        "y": structure.y,
+        "germanium": structure.germanium[0],
+        "donors": structure.donors[0],
+        "acceptors": structure.acceptors[0],
+        "potential": state.potential[0],
+        "electrons": state.electrons[0],
+        "holes": state.holes[0],
+        "tau_diff": tables.differential_transit_time(structure, state.volume, slow),
+        **tables.contributions(state.volume, spot, structure.y, axis=0),
+    }

@@ -1,0 +1,89 @@
+"""Where the noise is made: the map of every node, the sums over regions, and the profile."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from labctl.physics.device import representations
+from labctl.physics.device.engine import Response
+from labctl.physics.device.grid import faces
+from labctl.physics.device.structure import Structure
+from labctl.store.layout import Table
+from labctl.twoport.correlation import CHARGE
+from labctl.twoport.matrix import Complex, Mask, Real
+
+CARRIERS = ("electrons", "holes")
+SOURCES = (*CARRIERS, "recombination")
+_DENSITIES = [name for form in representations.FORMS.values() for name in form[:2]]
+
+Parts = dict[tuple[str, str], Complex]  # in Y form, by region and carrier
+
+
+def _units() -> dict[str, str]:
+    units = {"x": "m", "y": "m", "volume": "m^3", "region": "text", "carrier": "text"}
+    units |= {"germanium": "1", "potential": "V", "tau_diff": "s/m"}
+    units |= dict.fromkeys(("donors", "acceptors", *CARRIERS), "1/m^3")
+    for source in SOURCES:
+        for name, unit in representations.UNITS.items():
+            units[f"concentration_{source}_{name}"] = f"{unit}/m^3"
+            units[f"contribution_{source}_{name}"] = f"{unit}/m"
+    for carrier in CARRIERS:
+        units[f"source_{carrier}_local"] = "A^2/Hz/m"
+        for name in _DENSITIES:
+            units[f"field_{carrier}_{name}"] = "ohm^2/m^2" if name[1] == "v" else "1/m^2"
+    return units | representations.UNITS | {"source_recombination_local": "A^2/Hz/m^3"}
+
+
+UNITS = _units()
+
+
+def node_map(structure: Structure, volume: Real, response: Response, frequency: float) -> Table:
+    """A row for each node of the silicon. Concentration is local source times field (Cui 5.4)."""
+    x, y = np.meshgrid(structure.x, structure.y, indexing="ij")
+    table = {"frequency": np.full(x.shape, frequency), "x": x, "y": y, "volume": volume}
+    for source in SOURCES:
+        local = table[f"source_{source}_local"] = response.local_source[source]
+        named = representations.columns(response.concentration[source], response.y)
+        for name in _DENSITIES if source in CARRIERS else ():
+            field = np.divide(named[name], local, out=np.zeros(x.shape), where=local > 0)
+            table[f"field_{source}_{name}"] = field
+        table |= {f"concentration_{source}_{name}": value for name, value in named.items()}
+    return {name: column[structure.silicon] for name, column in table.items()}
+
+
+def regional_parts(regions: Mapping[str, Mask], volume: Real, response: Response) -> Parts:
+    return {
+        (region, source): np.tensordot(volume[nodes], response.concentration[source][nodes], 1)
+        for region, nodes in regions.items()
+        for source in SOURCES
+    }
+
+
+def region_table(frequency: Real, y: Complex, parts: list[Parts]) -> Table:
+    """A row for each frequency, region and carrier."""
+    keys = list(parts[0])
+    cy = np.array([[part[key] for key in keys] for part in parts])
+    named = representations.columns(cy, y[:, None])
+    return {
+        "frequency": np.repeat(frequency, len(keys)),
+        "region": np.array([region for region, _ in keys] * len(parts)),
+        "carrier": np.array([carrier for _, carrier in keys] * len(parts)),
+        **{name: column.ravel() for name, column in named.items()},
+    }
+
+
+def contributions(volume: Real, response: Response, lines: Real, axis: int) -> Table:
+    """Noise per length along `lines`, summed across the other `axis`."""
+    table = {}
+    for source in SOURCES:
+        summed = np.sum(volume[..., None, None] * response.concentration[source], axis=axis)
+        for name, value in representations.columns(summed, response.y).items():
+            table[f"contribution_{source}_{name}"] = value / np.diff(faces(lines))
+    return table
+
+
+@np.errstate(all="ignore")
+def differential_transit_time(structure: Structure, volume: Real, slow: Response) -> Real:
+    """q·∂n/∂JC at constant VCE against depth; its integral is 1/(2π·fT) (Cui 5.2.1)."""
+    charge = CHARGE * np.sum(volume * slow.dn[..., 0].real, axis=0)
+    return charge / slow.y[1, 0].real / np.diff(faces(structure.y))
