@@ -14,11 +14,12 @@ from labctl.store.reader import source_of
 
 _COLUMNS = 32  # of dies
 _PLOTS_IN_SIGHT = """async () => {
-    const seen = [...document.querySelectorAll('.plot')]
-        .filter(plot => plot.getBoundingClientRect().top < innerHeight);
-    while (!seen.every(plot => plot.querySelector('.trace')))
+    const plots = () => [...document.querySelectorAll('.plot')];
+    const seen = plot => plot.getBoundingClientRect().top < innerHeight;
+    const full = () => plots().at(-1)?.getBoundingClientRect().bottom > innerHeight - 80;
+    while (!full() || plots().some(plot => seen(plot) && !plot.querySelector('.trace')))
         await new Promise(requestAnimationFrame);
-    return seen.length;
+    return plots().filter(seen).length;
 }"""
 
 

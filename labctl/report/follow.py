@@ -114,7 +114,8 @@ class Follower:
             digest.add(point, source.get("raw", point), result)
         read_events(digest, source)
         found = content([digest], lambda _, p: self._detailer.detail(source, p, stored(p)))
-        return found | {"progress": progress(digest)}
+        behind = len(digest) - len(source.keys("results"))
+        return found | {"progress": progress(digest), "unanalysed": behind}
 
 
 def progress(digest: Digest) -> dict[str, float | None]:

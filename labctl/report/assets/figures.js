@@ -65,9 +65,10 @@ function plot(id, title, xAxis, yAxis, series, layout = {}) {
     const style = STYLES[s.style ?? "measured"];
     const color = s.colour ?? colour(index);
     const say = (i) => [s.name, s.notes?.[i], s.flags?.[i]].filter((t) => t).map(escaped).join("<br>");
-    const part = (rows) => ({ x: rows.map((i) => x.scaled(s.x[i])), y: rows.map((i) => y.scaled(s.y[i])), text: rows.map(say) });
-    const trace = (rows, mode) => ({
-      type: "scatter", mode, ...part(rows), name: escaped(s.name ?? ""), legendgroup: `${s.name}`, hovertemplate,
+    const part = (rows) => ({ x: rows.map((i) => x.scaled(s.x[i])), y: rows.map((i) => y.scaled(s.y[i])) });
+    const trace = (rows, mode, quiet) => ({
+      type: "scatter", mode, ...part(rows), name: escaped(s.name ?? ""), legendgroup: `${s.name}`,
+      ...(quiet ? { hoverinfo: "skip" } : { hovertemplate, text: rows.map(say) }),
       showlegend: Boolean(s.name) && s.legend !== false,
       line: { color, width: style.width, dash: style.dash }, marker: { color, size: stride > 1 ? 4 : 5.5, symbol: style.symbol },
       error_y: s.sigma && mode !== "lines"
@@ -76,7 +77,7 @@ function plot(id, title, xAxis, yAxis, series, layout = {}) {
     for (const i of drawable(s)) if (s.flags?.[i]) flagged.push([x.scaled(s.x[i]), y.scaled(s.y[i]), say(i)]);
     if (stride === 1 || style.mode === "lines") return [trace(indices(s.x), style.mode)];
     const some = trace(drawable(s).filter((_, n) => n % stride === 0), "markers");
-    return style.mode === "markers" ? [some] : [{ ...trace(indices(s.x), "lines"), showlegend: false }, some];
+    return style.mode === "markers" ? [some] : [{ ...trace(indices(s.x), "lines", true), showlegend: false }, some];
   });
   const rings = flagged.filter((_, n) => n % Math.ceil(flagged.length / MOST_MARKERS) === 0);
   if (rings.length) {

@@ -40,8 +40,9 @@ async function follow() {
     const run = content?.runs[0];
     $("#progress").hidden = false;
     if (run) Object.assign($("progress"), { max: run.planned || 1, value: run.done });
+    const behind = content?.unanalysed > 0 ? `; ${content.unanalysed} not yet analysed` : "";
     const lost = next === undefined && "No answer from labctl watch, so this page is not up to date.";
-    $("#progress span").textContent = lost || notice || progressText();
+    $("#progress span").textContent = lost || notice || progressText() + behind;
     await new Promise((resume) => setTimeout(resume, 1000));
   }
 }

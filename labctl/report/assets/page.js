@@ -3,6 +3,8 @@
 const SECTIONS = [];
 const chosen = new Map(); // what the reader has picked, by the name of the choice
 const waiting = new Map(); // figures not yet drawn, by their element
+const stale = new Set(); // sections not yet built from the present view
+let shared = null; // that view
 const $ = (selector) => document.querySelector(selector);
 
 /** `build(view)` returns {figures, note, choices}. With no figure, the section is left out. */
@@ -112,21 +114,6 @@ function newFrame(id) {
   return frame;
 }
 
-/** One plot at a time, those in sight first, so that the page answers from the start. */
-async function drawWaiting() {
-  if (document.body.dataset.state === "drawing") return;
-  document.body.dataset.state = "drawing";
-  while (waiting.size) {
-    const areas = [...waiting.keys()];
-    const area = areas[nearest(areas.map((a) => a.getBoundingClientRect().top), innerHeight / 4)];
-    const { data, layout } = waiting.get(area);
-    waiting.delete(area);
-    await Plotly.react(area, data, layout, { displayModeBar: false, responsive: true, showTips: false }).catch(console.error);
-    await new Promise((resume) => setTimeout(resume));
-  }
-  document.body.dataset.state = "drawn";
-}
-
 /** One section that fails must neither cost the others nor pass for having no data. */
 function attempt(build, view) {
   try {
@@ -137,24 +124,49 @@ function attempt(build, view) {
   }
 }
 
-function render() {
-  const view = currentView();
-  const links = [];
-  for (const { id, title, build } of SECTIONS) {
-    const box = document.getElementById(id) ?? $("#sections").appendChild(element("section", { id },
-      element("h2", {}, title), soft(""), element("div", { className: "choices" }), element("div", { className: "figures" })));
-    const built = attempt(build, view);
-    const figures = (built.figures ?? []).flat(Infinity).filter((spec) => spec);
-    box.hidden = !figures.length && !built.failed;
-    box.children[1].textContent = built.note ?? "";
-    showChoices(box.children[2], built.choices ?? []);
-    showFigures(box.children[3], id, figures);
-    if (figures.length) links.push(element("a", { href: `#${id}` }, title));
+function showSection({ id, title, build }) {
+  const box = document.getElementById(id) ?? $("#sections").appendChild(element("section", { id },
+    element("h2", {}, title), soft(""), element("div", { className: "choices" }), element("div", { className: "figures" })));
+  const built = attempt(build, shared);
+  const figures = (built.figures ?? []).flat(Infinity).filter((spec) => spec);
+  box.hidden = !figures.length && !built.failed;
+  box.children[1].textContent = built.note ?? "";
+  showChoices(box.children[2], built.choices ?? []);
+  showFigures(box.children[3], id, figures);
+  const shown = [...$("#sections").children].filter((other) => !other.hidden);
+  if (shown.length !== $("nav").children.length) {
+    $("nav").replaceChildren(...shown.map((other) => element("a", { href: `#${other.id}` }, other.firstChild.textContent)));
   }
-  $("nav").replaceChildren(...links);
-  $("#bar").hidden = !links.length;
-  showChoices($("#choices"), view.choices);
-  drawWaiting();
+  $("#bar").hidden = !shown.length;
+}
+
+/** One section or plot at a time, those in sight first, so that the page answers from the start. */
+async function catchUp() {
+  if (document.body.dataset.state === "drawing") return;
+  document.body.dataset.state = "drawing";
+  while (stale.size || waiting.size) {
+    const areas = [...waiting.keys()];
+    const tops = areas.map((area) => area.getBoundingClientRect().top);
+    const next = nearest(tops, innerHeight / 3);
+    if (stale.size && !(tops[next] > -innerHeight / 3 && tops[next] < innerHeight)) {
+      const [first] = stale;
+      stale.delete(first);
+      showSection(first);
+    } else {
+      const { data, layout } = waiting.get(areas[next]);
+      waiting.delete(areas[next]);
+      await Plotly.react(areas[next], data, layout, { displayModeBar: false, responsive: true, showTips: false }).catch(console.error);
+    }
+    await new Promise((resume) => setTimeout(resume));
+  }
+  document.body.dataset.state = "drawn";
+}
+
+function render() {
+  shared = currentView();
+  showChoices($("#choices"), shared.choices);
+  for (const one of SECTIONS) stale.add(one);
+  catchUp();
 }
 
 function showContent(next) {

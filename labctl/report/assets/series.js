@@ -83,13 +83,14 @@ function biasSeries(x, y, { table = (run) => run.points, keep = () => true, ...s
     const index = naming === namings[0] && !several ? curve.index : series.size;
     if (!series.has(name)) series.set(name, { name, colour: colour(index), x: [], y: [], sigma: [], flags: [], notes: [], ...style });
     const { columns } = curve;
+    const notes = (curve.group.run.notes ??= []);
     const [s, sigma] = [series.get(name), own(columns, `${y}_sigma`)];
     for (const row of [...curve.rows, null]) {
       s.x.push(columns[x][row] ?? null);
       s.y.push(columns[y][row] ?? null);
       s.sigma.push(sigma?.[row]);
       s.flags.push(style.style ? "" : columns.flags[row] && flagsOn(y, columns.flags[row]));
-      s.notes.push(row === null ? "" : [pointText(curve.group.run, row), curve.held].filter((t) => t).join(", "));
+      s.notes.push(row === null ? "" : (notes[row] ??= [pointText(curve.group.run, row), curve.held].filter((t) => t).join(", ")));
     }
   }
   return [...series.values()].map((s) => ({ ...s, sigma: s.sigma.some(known) ? s.sigma : null }));
