@@ -45,6 +45,7 @@ def follow(page):
         ["README.md", "docs/python.md", "docs/run-file.md"],
         ["docs/first-bench.md"],
         ["docs/tutorial.md"],
+        ["docs/report.md"],
         ["docs/files.md"],
     ],
     ids=str,
