@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import cloudpickle
+import numpy as np
 
 from labctl.extract.pipeline import Shared, SweepAnalysis
 from labctl.extract.result import PointResult, flagging_failure, merge
@@ -17,6 +18,10 @@ from labctl.store import codec
 from labctl.store.layout import Record
 
 BLOCK = 16  # points
+
+# glibc hands large temporaries back to the system at once, and faulting them in again took a fifth
+# of an extraction's time. Once it has seen a block this large freed, it keeps smaller ones.
+np.empty(2**24, np.uint8)
 
 
 def freeze(analysis: SweepAnalysis) -> bytes:

@@ -108,7 +108,7 @@ def test_bad_files_do_not_stop_the_rest(tmp_path, jobs):
     inputs, out = [tmp_path / "cut.s2p", DUT, tmp_path / "absent.s2p", DUT], tmp_path / "out.h5"
     fitted = ["--method", "lossy-substrate", "--temperature", "300K"]
     outcome = labctl("extract", *inputs, *DUMMIES, *fitted, "--jobs", jobs, "--out", out)
-    assert (outcome.status, "2 of 4 inputs" in outcome.err) == (1, True)
+    assert (outcome.status, "2 of the inputs" in outcome.err) == (1, True)
     facts = info(out)
     events = [event["message"] for event in facts["events"] if event["kind"] == "left_out"]
     for path, event in zip(inputs[::2], events, strict=True):
