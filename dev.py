@@ -1,4 +1,4 @@
-"""Work on labctl with nothing but Python: `python dev.py demo | test | lint | labctl ...`.
+"""Work on labctl with nothing but Python: `python dev.py demo | test | lint | bench | labctl ...`.
 
 Each command makes the environment in .venv if it is missing or out of date.
 Further arguments are passed on.
@@ -20,6 +20,7 @@ COMMANDS = {
     "demo": [[PYTHON, "-m", "labctl", "demo"]],
     "labctl": [[PYTHON, "-m", "labctl"]],
     "test": [[PYTHON, "-m", "pytest", "-n", "auto", "--maxprocesses", "8"]],
+    "bench": [[PYTHON, "-m", "benchmarks"]],
     "lint": [
         [PYTHON, "-m", "ruff", "check", "."],
         [PYTHON, "-m", "ruff", "format", "--check", "."],
@@ -27,7 +28,7 @@ COMMANDS = {
         [str(BIN / "lint-imports")],
     ],
 }
-FOR_DEVELOPERS = ("test", "lint")
+FOR_DEVELOPERS = ("test", "lint", "bench")
 
 
 def prepare(extras):

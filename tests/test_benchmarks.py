@@ -1,0 +1,25 @@
+"""Each benchmark runs at a tiny size and passes its own checks. No time is asserted."""
+
+import re
+
+import pytest
+
+from benchmarks import __main__ as bench
+
+
+@pytest.mark.parametrize("name", [name for name in bench.NAMES if name != "bench_time"])
+def test_a_benchmark_gives_its_rows(tmp_path, monkeypatch, capsys, name):
+    monkeypatch.chdir(tmp_path)
+    bench.main([name, "--quick"])
+    rows = [line.split(" | ") for line in capsys.readouterr().out.splitlines() if "|" in line][2:]
+    assert rows and all(len(row) == 4 and re.search(r"\d(×|%| %)", row[3]) for row in rows)
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_table_alone_is_replaced_in_the_manual(tmp_path):
+    page, text = tmp_path / "page.md", bench.PAGE.read_text("utf-8")
+    page.write_text(text, "utf-8")
+    for table in ("first", "second"):
+        bench.replace_table(page, table)
+    before, after = text.split(bench.BEGIN)[0], text.split(bench.END)[1]
+    assert page.read_text("utf-8") == f"{before}{bench.BEGIN}\nsecond\n{bench.END}{after}"
