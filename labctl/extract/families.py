@@ -11,7 +11,7 @@ from labctl.extract.laws import Law
 from labctl.extract.result import PointResult
 from labctl.twoport.matrix import Real
 
-_DEVICE = ("die_column", "die_row", "subsite", "length", "finger_width", "fingers")
+_DEVICE = ("wafer", "die_column", "die_row", "subsite", "length", "finger_width", "fingers")
 # A point with one of these says nothing of a working device.
 _UNFIT = {"analysis_failed", "bad_contact", "compliance", "device_changed", "poor_fit", "skipped"}
 SAME_TEMPERATURE = 2.0  # K

@@ -1,5 +1,6 @@
 """A run, opened to read: finished, killed, or still being written."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from os import PathLike
 from pathlib import Path
@@ -105,13 +106,11 @@ class Run:
 
     def info(self) -> dict[str, Any]:
         """What `labctl info --json` prints."""
-        meta, flagged = self._source.meta, dict[str, int]()
-        for point in self._source.keys("raw"):
-            kind = "results" if self._source.has("results", point) else "raw"
-            for flag in codec.split_flags(
-                first_row(self._source.get(kind, point)[SUMMARY])["flags"]
-            ):
-                flagged[flag] = flagged.get(flag, 0) + 1
+        meta, flags = self._source.meta, dict[int, str]()
+        for kind in ("raw", "results"):  # a point that is not yet analysed has only its raw flags
+            if table := self._source.table(kind, SUMMARY, ["flags"]):
+                flags.update(zip(table["point"].tolist(), table["flags"].tolist(), strict=True))
+        flagged = dict(Counter(flag for text in flags.values() for flag in codec.split_flags(text)))
         events = self._source.keys("events")
         return {
             "status": self.status,
