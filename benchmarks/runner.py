@@ -7,7 +7,10 @@ import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
-NAMES = ("deembedding", "fitting", "storing", "running", "startup", "jobs", "scale", "bench_time")
+NAMES = (
+    *("deembedding", "fitting", "storing", "running", "startup", "jobs", "scale"),
+    *("channel", "bench_time"),
+)
 ON_REQUEST = ("scale_fitted",)  # too slow for every time
 _ONE_CORE = ("deembedding", "fitting", "scale", "scale_fitted", "bench_time")
 

@@ -84,6 +84,17 @@ def test_a_bias_without_a_solution_costs_no_other(tmp_path):
     assert list(np.isfinite(points["sid"])) == [True, False, True]
 
 
+def test_the_fit_goes_with_the_first_point_that_converges(tmp_path):
+    simulate(tmp_path)
+    bias = {"vgs": "1 V", "vds": ["500 V", "1 V", "2 V"]}
+    fitted = model(tmp_path, bias=bias, heating={"law": "best", "fit": {"run": "run.h5"}})
+    whole = list(fitted.solve([]))
+    done = [{**point.bias, **point.values} for point in whole]
+    for count in range(3):
+        points = whole[:count] + list(fitted.solve(done[:count]))
+        assert ["hypotheses" in point.tables for point in points] == [False, True, False]
+
+
 def test_overflow_is_flagged_too():
     points = model(bias={"vgs": ["1e308 V", "1 V"], "vds": "1 V"}).solve([])
     assert [point.flags for point in points] == [("not_converged",), ()]

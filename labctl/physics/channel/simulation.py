@@ -31,7 +31,7 @@ class ChannelModel:
         self._frequency = f = np.array(file.frequencies)
         self._profiles = file.profiles or np.unique(f[[0, len(f) // 2, -1]])
         self._sources = _sources(file, self._channel.esat)
-        self._first_tables: dict[str, Table] = {}
+        self._fit_tables: dict[str, Table] = {}
         self._biases: list[tuple[float, float]] = []
         if file.heating and file.heating.fit:
             path, flagged = document.folder / file.heating.fit.run, file.heating.fit.flagged
@@ -52,19 +52,22 @@ class ChannelModel:
         heating = Heating(power, parameter, self._sources.heating.field)
         self._sources = replace(self._sources, heating=heating)
         table["applied"] = (np.arange(len(POWERS)) == row).astype(int)
-        self._first_tables = {"hypotheses": table, "hypothesis_biases": biases}
+        self._fit_tables = {"hypotheses": table, "hypothesis_biases": biases}
         self._biases = [(point.vgs, point.vds) for point in measured]
 
     def solve(self, done: Sequence[Mapping[str, float]]) -> Iterator[Solved]:
         geometry = {"length": self._channel.length, "width": self._channel.width}
-        for index in range(len(done), self.points):
-            vgs, vds = self._biases[index]
+        # A point with no solution holds nothing else, so the fit goes with the first solved.
+        fitted = {} if any(np.isfinite(p.get("sid", np.nan)) for p in done) else self._fit_tables
+        for vgs, vds in self._biases[len(done) :]:
             bias = {"vgs": vgs, "vds": vds, **geometry}
             try:
                 point = self._point(bias)
             except (NotConverged, ArithmeticError):
-                point = Solved(bias, flags=("not_converged",))
-            yield point if index else replace(point, tables={**point.tables, **self._first_tables})
+                yield Solved(bias, flags=("not_converged",))
+                continue
+            yield replace(point, tables={**point.tables, **fitted})
+            fitted = {}
 
     @np.errstate(all="ignore")
     def _point(self, bias: dict[str, float]) -> Solved:

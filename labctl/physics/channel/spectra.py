@@ -19,10 +19,7 @@ UNITS = (
     | {"vdsat": "V", "gradual_length": "m", "channel_cutoff": "Hz", "sid": "A^2/Hz"}
     | {"sis": "A^2/Hz", "c_sd_real": "1", "c_sd_imag": "1", "c_gs_real": "1", "c_gs_imag": "1"}
     | {"x": "m", "dx": "m", "potential": "V", "field": "V/m", "noise_temperature": "K"}
-    | {
-        f"{name}_density": "A^2/(Hz*m)"
-        for name in ("sid", "sig", "sis", "cross_real", "cross_imag")
-    }
+    | {f"{name}_density": "A^2/Hz/m" for name in ("sid", "sig", "sis", "cross_real", "cross_imag")}
 )
 
 # The currents into gate, drain and source, from the first two.
