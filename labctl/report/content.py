@@ -10,6 +10,7 @@ from labctl.report.detail import MOST_DETAILS, Detailer, choose
 from labctl.report.digest import NOISE_COLUMNS, SPOT_FREQUENCY, Digest
 from labctl.report.groups import Group, devices_of, find_groups, show_trait
 from labctl.report.headline import Headline
+from labctl.report.maps import with_some_maps
 from labctl.report.plain import plain_table
 from labctl.store import codec
 from labctl.store.derive import Derivation
@@ -57,16 +58,16 @@ def content(digests: Sequence[Digest], details: Details) -> dict[str, Any]:
         notable = [item["row"] for group in run["groups"] for item in group["headline"]]
         chosen = choose(digest, notable, max(_LEAST_DETAILS, MOST_DETAILS // len(digests)))
         digest.details = {p: digest.details.get(p) or details(index, p) for p in chosen}
-        run["details"] = {digest.rows[point]: found for point, found in digest.details.items()}
+        kept = {digest.rows[point]: found for point, found in digest.details.items()}
+        run["details"] = with_some_maps(kept, notable, len(digests))
         runs.append(run)
     names = {*NOISE_COLUMNS, *(name for run in runs for name in run["points"])}
     for found in (found for run in runs for found in run["details"].values()):
         names.update(found.get("noise", ()), *found["tables"].values())
-    return {
-        "runs": runs,
-        "units": {name: unit_of(name.removesuffix("_raw")) for name in sorted(names)},
-        "spot": SPOT_FREQUENCY,
-    }
+    units = {name: unit_of(name.removesuffix("_raw")) for name in sorted(names)}
+    for digest in digests:  # a simulation states the units of its own columns
+        units |= digest.meta.get("units", {})
+    return {"runs": runs, "units": units, "spot": SPOT_FREQUENCY}
 
 
 def _run(digest: Digest, groups: list[Group]) -> dict[str, Any]:
@@ -95,6 +96,7 @@ def _run(digest: Digest, groups: list[Group]) -> dict[str, Any]:
         "planned": digest.meta["points_planned"],
         "facts": facts.facts(digest),
         "sequence": digest.meta.get("sequence", ""),
+        "model": digest.meta.get("model", {}).get("text", ""),
         **facts.doubts(digest),
         "terminals": curves.terminals,
         "bias": list(digest.bias_names),

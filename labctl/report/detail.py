@@ -12,6 +12,7 @@ from labctl.noise.cold_source import power_model
 from labctl.noise.receiver import Receiver, calibrate
 from labctl.noise.waves import delivered_temperature
 from labctl.report.digest import Digest, raw_noise
+from labctl.report.maps import maps_of
 from labctl.report.plain import plain, plain_table
 from labctl.store import codec
 from labctl.store.layout import SUMMARY, Record, Source
@@ -55,7 +56,9 @@ class Detailer:
         raw = source.get("raw", point)
         found: dict[str, Any] = {"tables": {}, "notes": []}
         for name, table in result.tables.items():
-            if sum(column.size for column in table.values()) <= MOST_TABLE_CELLS:
+            if name == "map" and (maps := maps_of(table)):
+                found["maps"] = maps
+            elif sum(column.size for column in table.values()) <= MOST_TABLE_CELLS:
                 found["tables"][name] = plain_table(table)
             else:
                 found["notes"].append(f"The table '{name}' is too large for a report.")

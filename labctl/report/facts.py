@@ -35,6 +35,7 @@ def facts(digest: Digest) -> list[tuple[str, str]]:
     # The folders are of no use to whoever is sent the report. This reads either kind of slash.
     inputs = [PureWindowsPath(path).name for path in meta.get("inputs", ())]
     more = f" and {len(inputs) - 5} more" if len(inputs) > 5 else ""
+    measured = digest.detailed and not meta.get("model")
     found = {
         "Run file": digest.name,
         "Points": f"{len(digest)} of {meta['points_planned']}, {digest.status}",
@@ -43,7 +44,7 @@ def facts(digest: Digest) -> list[tuple[str, str]]:
         .replace("+00:00", " UTC"),
         "Bench time": units.show_duration(meta["bench_time"]) if meta.get("bench_time") else "",
         "Read from": ", ".join(inputs[:5]) + more,
-        "De-embedding": (settings.get("method") or "") if digest.detailed else "",
+        "De-embedding": (settings.get("method") or "") if measured else "",
         "Known values": ", ".join(f"{k} = {v:g}" for k, v in settings.get("known", {}).items()),
         "Written by": f"labctl {meta.get('labctl_version', '')}",
     }
@@ -85,11 +86,13 @@ def _cautions(digest: Digest) -> list[str]:
             f"The run {state or 'was interrupted'}: {len(digest)} of {meta['points_planned']} "
             "points are measured, and the last sweep's results may not be refined yet."
         )
-    if meta.get("simulation"):
+    if meta.get("model"):
+        found.append("The device is solved from a model file. Nothing here was measured.")
+    elif meta.get("simulation"):
         found.append("The bench and the device are simulated. Nothing here was measured.")
     if digest.has("ft_sigma") and not any(settings.get("uncertainty", {}).values()):
         found.append("Error bars hold random errors only: no uncertainty of the bench is stated.")
-    if digest.detailed and settings.get("method") == "none":
+    if digest.detailed and settings.get("method") == "none" and not meta.get("model"):
         found.append("Nothing is de-embedded: the results include the pads and lines.")
     return found
 

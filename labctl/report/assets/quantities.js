@@ -20,6 +20,7 @@ const own = (object, key) => (object && Object.hasOwn(object, key) ? object[key]
 const known = (value) => value !== null && value !== undefined;
 const unique = (values) => [...new Set(values)];
 const indices = (list) => list.map((_, i) => i);
+const spansDecades = (ascending) => ascending.at(-1) > 300 * ascending[0];
 const unitOf = (name) => own(content.units, name) ?? "1";
 
 // Plotly reads a subset of HTML in every label, links included.
@@ -38,10 +39,11 @@ function symbolNodes(name) {
 
 /** The factor and the unit in which values as large as `size` read best. */
 function scaleFor(unit, size) {
-  const text = own(UNIT_TEXT, unit) ?? unit;
+  const text = own(UNIT_TEXT, unit) ?? escaped(unit).replace("ohm", "Ω").replaceAll("*", "·").replaceAll("^2", "²").replaceAll("^3", "³");
   if (!(size > 0) || !Number.isFinite(size)) return { factor: 1, text };
-  if (unit.includes("^2/Hz")) {
+  if (/.\/Hz|\/m(\^\d)?$/.test(unit) && unit !== "1/Hz") {
     const power = Math.floor(Math.log10(size));
+    if (!power) return { factor: 1, text };
     return { factor: 10 ** -power, text: `10<sup>${String(power).replace("-", "−")}</sup> ${text}` };
   }
   if (!SCALED.includes(unit)) return { factor: 1, text };

@@ -125,5 +125,6 @@ function againstFrequency(view, name, title, more = []) {
     name: several ? peer.label : more.length ? "de-embedded" : "", colour: colour(several ? peer.index : 0),
     notes: peer.detail.noise.frequency.map(() => biasText(peer.run, peer.row)),
   }));
-  return plot(`${name}-frequency`, title, "frequency", name, [...series, ...more]);
+  const log = shown.some((peer) => spansDecades(peer.detail.noise.frequency));
+  return plot(`${name}-frequency`, title, { name: "frequency", log }, name, [...series, ...more]);
 }

@@ -62,7 +62,8 @@ function about() {
   const open = [...document.querySelectorAll("#about details")].map((details) => details.open);
   const panels = content.runs.map((run) => element("div", { className: "panel" },
     element("table", {}, run.facts.map((fact) => tableRow("td", fact))),
-    run.sequence && element("details", { open: open.shift() }, element("summary", {}, "The sequence"), element("pre", {}, run.sequence))));
+    [["The sequence", run.sequence], ["The model file", run.model]].map(([title, text]) =>
+      text && element("details", { open: open.shift() }, element("summary", {}, title), element("pre", {}, text)))));
   return [
     element("h2", {}, content.runs.length > 1 ? "The runs" : "The run"),
     soft(`Error bars and ± are one standard uncertainty. A red ring marks a flagged point; point at it to see why.

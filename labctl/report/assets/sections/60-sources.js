@@ -6,7 +6,7 @@ section("sources", "Noise sources", (view) => {
     note: `The intrinsic device's noise currents, one-sided. Against frequency, ${view.where.replace(/^P/, "p")}`,
     figures: [
       Object.entries(titles).map(([name, title]) => againstFrequency(view, name, title)),
-      plot("c-frequency", "Correlation coefficient", "frequency", { label: "c", unit: "1" }, parts),
+      plot("c-frequency", "Correlation coefficient", { name: "frequency", log: parts.some((s) => spansDecades(s.x)) }, { label: "c", unit: "1" }, parts),
       Object.entries({ ...titles, c_imag: "Correlation" }).map(([name, title]) => againstBias(name, title + view.at, { table })),
     ],
   };
