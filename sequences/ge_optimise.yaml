@@ -14,6 +14,7 @@ optimise:
   vce: 1.5 V
   min_peak_ft: 45 GHz
   max_peak: 25 %
-  evaluations: 12
+  shortest: 5 nm  # rise or fall
+  evaluations: 24
 frequencies: [2 GHz, 10 GHz, 20 GHz]
 map_frequency: 10 GHz  # NFmin is minimised here

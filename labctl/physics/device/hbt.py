@@ -35,6 +35,7 @@ class Optimise(Section):
     vce: Voltage
     min_peak_ft: Frequency
     max_peak: Fraction = 0.3
+    shortest: Length = 5e-9  # rise or fall that can be grown
     evaluations: Annotated[int, Field(ge=2, le=1000)] = 20
 
 

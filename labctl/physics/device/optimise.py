@@ -11,11 +11,11 @@ from labctl.physics.device import figures, point
 from labctl.physics.device.engine import Solver
 from labctl.physics.device.hbt import Hbt, Optimise
 from labctl.physics.device.profiles import Germanium
-from labctl.physics.device.search import Score, compass
+from labctl.physics.device.search import Place, Score, compass
 from labctl.physics.model import Solved
 from labctl.twoport.correlation import BOLTZMANN, CHARGE
 
-_STEP, _FINEST = 1.0, 1 / 16  # octaves of the rise's and the fall's lengths
+_STEP, _FINEST = 1 / 4, 1 / 128  # of the first profile's rise and fall together
 _FT_STEP = 0.02  # V
 _HIGHEST_VBE = 1.3
 _REFUSED = (math.inf, math.inf)
@@ -42,11 +42,9 @@ class Optimisation:
         search = compass(_STEP, _FINEST)
         place = next(search)
         while len(tried) < self.goal.evaluations:
-            profile = self.first.reshaped(
-                self.first.rise * 2 ** place[0], self.first.fall * 2 ** place[1]
-            )
+            profile = self._profile(place)
             score = _REFUSED
-            if not tried or self._allowed(profile):
+            if profile is not None:
                 if len(tried) < len(done):
                     values = done[len(tried)]
                 else:
@@ -63,8 +61,18 @@ class Optimisation:
             best = self._evaluate(min(tried, key=lambda pair: pair[0])[1], with_tables=True)
             yield replace(best, values={**best.values, "best": 1.0})
 
-    def _allowed(self, profile: Germanium) -> bool:
-        return profile.peak <= self.goal.max_peak and profile.end <= self.device.doping.depth
+    def _profile(self, place: Place) -> Germanium | None:
+        """The first with its peak and its end moved, or None where that is not allowed."""
+        first, goal = self.first, self.goal
+        if not any(place):
+            return first
+        peak, end = (shift * (first.rise + first.fall) for shift in place)
+        rise, fall = first.rise + peak, first.fall + end - peak
+        if min(rise, fall) < goal.shortest * (1 - 1e-9):
+            return None
+        moved = first.reshaped(rise, fall)
+        fits = moved.peak <= goal.max_peak and moved.end <= self.device.doping.depth
+        return moved if fits else None
 
     def _score(self, values: Mapping[str, float]) -> Score:
         nfmin, peak = values.get("spot_nfmin_db", math.nan), values.get("peak_ft", math.nan)
