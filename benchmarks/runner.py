@@ -11,7 +11,7 @@ NAMES = (
     *("deembedding", "fitting", "storing", "running", "startup", "jobs", "scale"),
     *("channel", "bench_time"),
 )
-ON_REQUEST = ("scale_fitted",)  # too slow for every time
+ON_REQUEST = ("scale_fitted", "report")  # too slow for every time
 _ONE_CORE = ("deembedding", "fitting", "scale", "scale_fitted", "bench_time")
 
 Rows = list[tuple[str, str, str, str]]

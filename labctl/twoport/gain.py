@@ -24,7 +24,10 @@ def available_gain(s: Complex, gamma_source: Complex) -> Real:
 def unilateral_gain(s: Complex) -> Real:
     """Mason's U."""
     y11, y12, y21, y22 = unpack(s_to_y(s))
-    return np.abs(y21 - y12) ** 2 / (4 * (y11.real * y22.real - y12.real * y21.real))
+    loss = y11.real * y22.real - y12.real * y21.real
+    # A lossless port makes U infinite, and what is left of `loss` is then S's round-off.
+    round_off = 1e-16 * (np.abs(y11) + np.abs(y22) + np.abs(y21))
+    return np.abs(y21 - y12) ** 2 / (4 * np.where(np.abs(loss) > round_off, loss, 0))
 
 
 def largest_singular_value(s: Complex) -> Real:

@@ -42,11 +42,14 @@ def node_map(structure: Structure, volume: Real, response: Response, frequency: 
     x, y = np.meshgrid(structure.x, structure.y, indexing="ij")
     table = {"frequency": np.full(x.shape, frequency), "x": x, "y": y, "volume": volume}
     for source in SOURCES:
-        local = table[f"source_{source}_local"] = response.local_source[source]
+        table[f"source_{source}_local"] = response.local_source[source]
         named = representations.columns(response.concentration[source], response.y)
         for name in _DENSITIES if source in CARRIERS else ():
-            field = np.divide(named[name], local, out=np.zeros(x.shape), where=local > 0)
-            table[f"field_{source}_{name}"] = field
+            # Scaled from the output's |∇G|². The node's own source would not do as a divisor:
+            # at a contact it lies decades below that on the node's edges.
+            output = response.concentration[source][..., 1, 1].real
+            ratio = np.divide(named[name], output, out=np.zeros(x.shape), where=output > 0)
+            table[f"field_{source}_{name}"] = ratio * response.field[source][..., 1]
         table |= {f"concentration_{source}_{name}": value for name, value in named.items()}
     return {name: column[structure.silicon] for name, column in table.items()}
 
