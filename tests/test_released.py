@@ -4,11 +4,11 @@ import gzip
 
 import numpy as np
 import pytest
-from runs import labctl
-from support import ROOT
 
 from labctl import open_run
 from labctl.store.layout import FORMAT_VERSION
+from runs import labctl
+from support import ROOT
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))

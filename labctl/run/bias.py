@@ -74,6 +74,7 @@ class BiasControl:
             for t in plan.terminals
         ]
         self._up = sorted(self._supplies, key=lambda supply: plan.order.index(supply.terminal))
+        self.found: tuple[float, ...] | None = None  # the levels at which a search last succeeded
 
     @property
     def levels(self) -> tuple[float, ...]:
@@ -81,6 +82,7 @@ class BiasControl:
 
     def switch_on(self, levels: Levels) -> None:
         """Both outputs on at zero, with the compliance set first."""
+        self.found = None
         for i, supply in enumerate(self._supplies):
             unit, reached = levels.units[i], levels.reached(i)
             supply.unit, supply.asked, supply.drop = unit, 0.0, 0.0

@@ -132,7 +132,13 @@ class _Execution:
             self._open = writer, log, analyst
             if earlier:
                 writer.event("resumed", f"resumed at point {writer.source.count('raw')}")
-                writer.update(resumed=earlier.get("resumed", 0) + 1)
+                # The next resumption must use the bench as it now is.
+                now = {key: meta[key] for key in ("bench", "bench_folder", "instruments")}
+                writer.update(resumed=earlier.get("resumed", 0) + 1, **now)
+                if meta["bench"] != earlier["bench"]:
+                    writer.event(
+                        "bench", f"the bench file was replaced; it was:\n{earlier['bench']}"
+                    )
             for role in found_on:
                 writer.event("warning", f"{role} was found on, and was ramped down")
         for warning in analyser.warnings if analyser else ():

@@ -26,7 +26,10 @@ def find_current(
     """
     off, on = within
     largest = VOLTAGE_STEP / abs(on - off) if unit == "V" else 1 / CURRENT_STEPS
-    x = min(max((bias.levels[0] - off) / (on - off), 0.0), 1.0)  # 0 is the off end, 1 the on end
+    # The last search's level is a safe start only if it succeeded, at no lower an output voltage.
+    last, bias.found = bias.found, None
+    start = last[0] if last and abs(output) <= abs(last[1]) else off
+    x = (start - off) / (on - off)  # 0 is the off end, 1 the on end
     below = above = None
     previous: tuple[float, float] | None = None
     for _ in range(MAX_READINGS):
@@ -34,6 +37,7 @@ def find_current(
         at_input, at_output = bias.readings()
         error = math.log(max(abs(at_output.current), 1e-15) / abs(target))
         if abs(error) < TOLERANCE:
+            bias.found = bias.levels
             return True
         if math.isnan(error) or (error < 0 and "compliance" in at_input.flags):
             return False

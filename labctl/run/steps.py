@@ -78,7 +78,7 @@ class Steps:
 
     def _is_held(self, number: int, action: Action) -> bool:
         if isinstance(action, Sweep):
-            return self._log.source.has("raw", action.points[-1])
+            return self._sweeper is not None and self._sweeper.is_done(action)
         if isinstance(action, Calibrate):
             return number in self._held["calibrations" if action.what == "noise" else "tuners"]
         return number in self._held["verifications" if isinstance(action, Verify) else "dummies"]

@@ -79,6 +79,22 @@ class Sweeper:
                 False,
             )
 
+    def is_done(self, sweep: Sweep) -> bool:
+        """A break may have come between the last point and the reference point's last repeat."""
+        source, last = self._log.source, sweep.points[-1]
+        if not source.has("raw", last):
+            return False
+        if source.has("raw", last + 1) or source.has("references", last):
+            return True
+        due = self._plan.sequence.checks.reference_every and "skipped" not in self._raw(last).flags
+        return (
+            not due or last < source.meta.get("points_refined", 0) or self._baseline(sweep) is None
+        )
+
+    def _baseline(self, sweep: Sweep) -> int | None:
+        stored = (point for point in sweep.points if self._log.source.has("raw", point))
+        return next((point for point in stored if self._can_be_reference(self._raw(point))), None)
+
     def _missing(self) -> list[int]:
         return [point for point in self._sweep.points if not self._log.source.has("raw", point)]
 
@@ -95,7 +111,9 @@ class Sweeper:
             self._station.land(place, again=True)
             self._bias.switch_on(sweep.levels)
             found = check_contact(self._bias, self._plan, sweep)
-        self._contact[sweep.visit] = (found,) if found else ()
+        # A cold sweep draws no current, so it leaves the contact to be proved by a later one.
+        if found or any(output for _, output in sweep.levels.rows):
+            self._contact[sweep.visit] = (found,) if found else ()
         if found == "device_shorted":
             self._react(
                 "stop" if policy == "stop" else "lost",
@@ -122,10 +140,10 @@ class Sweeper:
     def _measure_all(self) -> None:
         sweep, every = self._sweep, self._plan.sequence.checks.reference_every
         policy = self._plan.sequence.bias.on_compliance
-        missing = self._missing()
-        earlier = (p for p in sweep.points if self._log.source.has("raw", p))
-        baseline = next((p for p in earlier if self._can_be_reference(self._raw(p))), None)
+        missing, baseline = self._missing(), self._baseline(sweep)
         try:
+            if not missing and baseline is not None:
+                self._repeat(baseline, sweep.points[-1])
             for point in missing:
                 self._station.observer.activity(f"point {point}, {sweep.visit.place}")
                 measurement = self._measure(point)
@@ -144,7 +162,10 @@ class Sweeper:
 
     def _measure(self, point: int) -> Measurement:
         sweep, levels, sequence = self._sweep, self._sweep.levels, self._plan.sequence
-        row, flags = levels.rows[point - sweep.first_point], list(self._contact[sweep.visit])
+        row, flags = (
+            levels.rows[point - sweep.first_point],
+            list(self._contact.get(sweep.visit, ())),
+        )
         if not levels.search:
             self._bias.apply(row, sweep.settle)
         elif not find_current(

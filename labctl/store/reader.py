@@ -81,7 +81,7 @@ class Run:
         """A point's S-parameters and noise: the bare device, or as seen at the probe tips."""
         if not self._source.has("raw", point):
             raise InputError(f"there is no point {point}", file=self.path)
-        result = _result(self._source, point, Derivation(self._source))
+        result = _result(self._source, point, Derivation(self._source), [])
         network = (
             result.device if deembedded else codec.decode_network(self._source.get("raw", point))
         )
@@ -110,14 +110,18 @@ class Run:
         for kind in ("raw", "results"):  # a point that is not yet analysed has only its raw flags
             if table := self._source.table(kind, SUMMARY, ["flags"]):
                 flags.update(zip(table["point"].tolist(), table["flags"].tolist(), strict=True))
-        flagged = dict(Counter(flag for text in flags.values() for flag in codec.split_flags(text)))
+        flagged, references = Counter[str](), self._source.keys("references")
+        for point, text in flags.items():
+            known = PointResult(flags=codec.split_flags(text))
+            later = references if point >= meta.get("points_refined", 0) else []
+            flagged.update(with_drift(self._source, later, point, known).flags)
         events = self._source.keys("events")
         return {
             "status": self.status,
             "points_planned": self.points_planned,
             "points_done": self.points_done,
             **{k: v for k, v in meta.items() if k not in ("status", "sequence", "bench")},
-            "flags": flagged,
+            "flags": dict(flagged),
             "events": [first_row(self._source.get("events", key)[SUMMARY]) for key in events],
         }
 
@@ -143,15 +147,20 @@ def source_of(run: Run) -> Source:
 def results(run: Run) -> Iterator[tuple[int, PointResult]]:
     """Every point's results, computed now for points that a cut run had not yet analysed."""
     source = source_of(run)
-    derivation = Derivation(source)
+    derivation, references = Derivation(source), source.keys("references")
     for point in source.keys("raw"):
-        yield point, _result(source, point, derivation)
+        yield point, _result(source, point, derivation, references)
 
 
-def _result(source: Source, point: int, derivation: Derivation) -> PointResult:
-    if source.has("results", point):
-        return codec.decode_result(source.get("results", point))
-    return with_drift(source, source.keys("references"), point, derivation.point(point))
+def _result(
+    source: Source, point: int, derivation: Derivation, references: list[int]
+) -> PointResult:
+    stored = source.has("results", point)
+    result = (
+        codec.decode_result(source.get("results", point)) if stored else derivation.point(point)
+    )
+    refined = point < source.meta.get("points_refined", 0)  # and so already flagged for drift
+    return result if stored and refined else with_drift(source, references, point, result)
 
 
 def result_columns(run: Run) -> dict[str, list[str]]:

@@ -6,7 +6,9 @@ import yaml
 
 from labctl import InputError, RunError
 from labctl.formats.touchstone import write_touchstone
+from labctl.run import drift
 from labctl.run.analyser import Analyser
+from labctl.run.bias import BiasControl
 from labctl.run.tuning import Tuning
 from labctl.store import codec
 from labctl.store.reader import open_source
@@ -214,3 +216,51 @@ def test_enr_and_losses_from_files(tmp_path):
     )
     at = np.array([11e9])
     assert (data.enr.ratio(at), data.path_loss.ratio(at)) == pytest.approx((10**1.5, 10**0.11))
+
+
+def test_a_search_starts_from_its_off_end(tmp_path):
+    """Also after one that failed, and so ended at the on end. The power limit would show it."""
+    limits = yaml.safe_load(DEMO.replace("100 mW", "5 mW"))["limits"]
+    sweep = {"gate": {"target": "1 mA"}, "drain": ["0 V", "1.2 V"]}
+    rehearsal = Rehearsal(tmp_path, dc_sequence(sweep, limits=limits)).run()
+    assert rehearsal.flagged("target_not_reached") == [0]
+    assert rehearsal.points()["id"][1] == pytest.approx(1e-3, rel=0.005)
+
+
+def test_a_depletion_device_is_searched_from_pinch_off(tmp_path, monkeypatch):
+    applied, real = [], BiasControl.apply
+    monkeypatch.setattr(
+        BiasControl,
+        "apply",
+        lambda self, levels, settle: (applied.append(levels), real(self, levels, settle)),
+    )
+    Rehearsal(
+        tmp_path,
+        dc_sequence({"gate": {"target": "1 mA", "within": ["-0.5 V", "0 V"]}, "drain": "1 V"}),
+    ).run()
+    assert next(levels for levels in applied if levels[1]) == (-0.5, 1)
+
+
+def test_a_cold_sweep_does_not_stand_for_the_contact_check(tmp_path):
+    steps = [
+        {"sweep": {"gate": "1.2 V", "drain": drain}, "measure": "dc"} for drain in ("0 V", "1 V")
+    ]
+    rehearsal = Faulty(tmp_path, dc_sequence({}, steps=steps), Fault("lost_contact"), after=1)
+    assert rehearsal.run().flagged("bad_contact") == [1]
+
+
+@pytest.mark.parametrize("stop", [3, 4])
+def test_drift_is_flagged_across_a_break(tmp_path, monkeypatch, stop):
+    class CutShort(Rehearsal):
+        def point_done(self, done, seconds_left):
+            if done == stop:
+                raise KeyboardInterrupt
+
+    monkeypatch.setattr(drift, "change", lambda *_: 0.05)
+    rehearsal = CutShort(
+        tmp_path, dc_sequence({"gate": GATES, "drain": "1 V"}, checks={"reference_every": 2})
+    )
+    with pytest.raises(KeyboardInterrupt):
+        rehearsal.run()
+    assert (rehearsal.flagged("drift"), rehearsal.info()["flags"]) == ([0, 1], {"drift": 2})
+    assert rehearsal.resume().flagged("drift") == [0, 1, 2, 3]

@@ -11,6 +11,7 @@ import pytest
 
 from labctl import InputError, RunError, open_run
 from labctl.run.lock import bench_lock
+from labctl.run.resume import prepare
 from labctl.store import hdf5, journal
 from labctl_drivers import Keithley2600
 from labctl_sim import Fault
@@ -217,3 +218,13 @@ def test_the_lock_keeps_a_second_run_off_and_frees_itself(tmp_path):
         holder.kill()
     with bench_lock(bench_of(other)):
         pass
+
+
+def test_a_bench_given_to_resume_is_the_runs_from_then_on(tmp_path):
+    rehearsal = cut_short(tmp_path, short_sequence(gate=GATES))
+    (tmp_path / "b.yaml").write_text(changed(BENCH, retries=5))
+    rehearsal.after = 3
+    with pytest.raises(KeyboardInterrupt):
+        rehearsal.resume(bench=tmp_path / "b.yaml")
+    assert prepare(rehearsal.path).bench.file.retries == 5
+    assert any(BENCH in event["message"] for event in rehearsal.info()["events"])
