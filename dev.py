@@ -42,6 +42,7 @@ def prepare(extras):
     if not found:
         venv.create(VENV, with_pip=True, symlinks=os.name != "nt")
     install = [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
+    install += ["--no-compile"] if extras else []  # most of what the tools ship is never imported
     if subprocess.call([*install, "--editable", f"{ROOT}{extras}"]):
         sys.exit("The installation failed; see pip's message above.")
     stamp.write_text(state + extras)

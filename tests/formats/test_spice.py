@@ -127,7 +127,9 @@ def test_a_row_without_a_circuit_and_an_unknown_kind_are_refused():
         subcircuit("dut", "mosfe", ROWS["mosfet"], [])
 
 
-@pytest.mark.parametrize("name", ["a b\n.control\necho SPOKEN\n.endc", "", "7", "GND", "shot", "gate", "µ{x}"])
+@pytest.mark.parametrize(
+    "name", ["a b\n.control\necho SPOKEN\n.endc", "", "7", "GND", "shot", "gate", "µ{x}"]
+)
 def test_names_and_comments_stay_text(tmp_path, name):
     comments = [
         *("#echo SPOKEN", "*#echo SPOKEN", "x\n*#echo SPOKEN", "x\r.end", "x\u2028.end\0\udc80"),

@@ -140,10 +140,10 @@ def test_noise_frequencies_can_snap_to_the_vnas_points(tmp_path):
 
 
 def test_an_analysis_that_fails_flags_its_point_and_the_run_goes_on(tmp_path, monkeypatch):
-    def fit(device, known, start, real=mosfet.fit):
+    def fit(device, *arguments, real=mosfet.fit, **keywords):
         if abs(device.s[0, 1, 0]) < 0.5:
             raise FloatingPointError("no gain")
-        return real(device, known, start)
+        return real(device, *arguments, **keywords)
 
     monkeypatch.setattr(mosfet, "fit", fit)
     result = Rehearsal(tmp_path, noise_sequence(gate=["1 V", "0.1 V", "1.2 V"])).run().points()

@@ -1,7 +1,9 @@
 """Error bars against the simulated wafer's truth, and against Monte Carlo."""
 
 import contextlib
+import shutil
 
+import h5py
 import numpy as np
 import pytest
 from scipy.stats import binom
@@ -82,9 +84,13 @@ def stated(tmp_path_factory):
 
 
 def test_monte_carlo_agrees(stated, tmp_path):
-    with extract_files(stated.path, tmp_path / "mc.h5", monte_carlo=1500) as run:
-        drawn = run.points() | run.noise()
-    linear = stated.points() | stated.noise()
+    """With the body network known. Two biases leave it uncertain by half, which is not linear."""
+    found = []
+    for draws in (0, 1500):
+        options = {"known": {"csb": 496e-15, "rdb": 134}, "monte_carlo": draws}
+        with extract_files(stated.path, tmp_path / f"{draws}.h5", **options) as run:
+            found.append(run.points() | run.noise())
+    linear, drawn = found
     for name in (
         "ft",
         "gm",
@@ -113,9 +119,12 @@ def test_every_result_has_a_sigma_and_the_budget_adds_up(stated, tmp_path):
         points["sid_sigma"][1], rel=1e-4, abs=0
     )
     assert list(budget["share"][rows]) == sorted(budget["share"][rows], reverse=True)
-    # An ENR that is 0.05 dB off scales all the noise by 1.15 %, however many frequencies there are.
-    enr = budget["sigma"][rows & (budget["source"] == "enr")][0] / points["sid"][1]
-    assert (budget["source"][rows][0], 0.0115 < enr < 0.025) == ("enr", True)
+    assert budget["source"][rows][0] == "enr"
+    with h5py.File(shutil.copy(stated.path, tmp_path / "other.h5"), "r+") as file:
+        file["calibrations/path/enr"][:] *= 10 ** (0.05 / 10)
+    with extract_files(tmp_path / "other.h5", tmp_path / "moved.h5") as run:
+        moved = run.points()["sid"][1] - points["sid"][1]
+    assert budget["sigma"][rows][0] == pytest.approx(abs(moved), rel=0.02, abs=0)
 
 
 def test_what_the_data_does_not_determine_is_flagged(tmp_path):

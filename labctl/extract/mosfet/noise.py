@@ -97,12 +97,11 @@ def _device_y(device: TwoPort, values: Real, around: Shell) -> Complex:
     """Y for step 9. A circuit that fits to within the trace noise is the measurement with that
     noise averaged out. Any other would bring its own error, so the measured Y is kept.
 
-    The copies' mean residual decides for all of them, so that they spread about one estimate.
+    The first copy, which is the unperturbed one, decides for all.
     """
     s = device.s_at(device.noise_frequency)
-    error = (circuit_s(values, device.frequency) - device.s).reshape(-1, *device.s.shape[-3:])
-    finite = np.isfinite(error)
-    error = np.where(finite, error, 0).sum(axis=0) / finite.sum(axis=0)
+    first = device.s.reshape(-1, *device.s.shape[-3:])[0]
+    error = circuit_s(rows(values)[0], device.frequency) - first
     error = error[np.isfinite(error).all(axis=(-2, -1))]
     if len(error) >= _FEWEST_TO_AVERAGE and is_noise(np.moveaxis(error, 0, -1)):
         return np.where(np.isfinite(s), around.y, np.nan)
