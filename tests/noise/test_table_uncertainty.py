@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from source_pull import AT_10_GHZ, FREQUENCY, GAMMA, TRUE_CA, TRUTH, scattered
 
 from labctl.cli.fit_noise import fitted_columns
 from labctl.extract.noise_columns import parameter_columns
@@ -12,6 +11,7 @@ from labctl.noise.scatter import pool
 from labctl.noise.uncertainty import near_bound_sigmas, residual_errors, table_errors
 from labctl.noise.waves import ca_to_coefficients, coefficients_to_ca
 from runs import labctl, read_csv
+from source_pull import AT_10_GHZ, FREQUENCY, GAMMA, TRUE_CA, TRUTH, scattered
 
 
 def test_two_sigma_holds_the_truth_at_each_frequency():
