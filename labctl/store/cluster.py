@@ -16,7 +16,7 @@ class Cluster(RemotePool):
             from distributed import Client
         except ImportError:
             raise InputError(
-                "a scheduler needs Dask; install labctl with its extra, labctl[dask]"
+                "a scheduler needs Dask; in a clone of labctl, run: pip install '.[dask]'"
             ) from None
         try:
             self._client = Client(address, set_as_default=False)

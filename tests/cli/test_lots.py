@@ -98,7 +98,7 @@ def test_a_scheduler_that_is_not_there_or_dask_that_is_not(tmp_path, monkeypatch
         assert (outcome.status, f"answers at {address}" in outcome.err) == (2, True)
         monkeypatch.setitem(sys.modules, "distributed", None)
         outcome = labctl(*command)
-    assert (outcome.status, "labctl[dask]" in outcome.err) == (2, True)
+    assert (outcome.status, ".[dask]" in outcome.err) == (2, True)
     assert not list(tmp_path.iterdir())
 
 
