@@ -13,7 +13,7 @@ import psutil
 import pytest
 from distributed import LocalCluster
 
-from labctl import RunError, extract_files, open_run
+from labctl import RunError, open_run
 from labctl.store import tasks
 from labctl.store.layout import KEY_COLUMNS
 from labctl.store.processes import Processes
@@ -64,12 +64,21 @@ def wafers(tmp_path_factory):
     return [run.run().path.rename(folder / f"{n}.h5") for run, n in zip(runs, "ab", strict=True)]
 
 
-@pytest.mark.parametrize("jobs", [1, 2])
-def test_any_number_of_jobs_gives_the_bits_of_the_live_run(tmp_path, long_run, jobs):
-    extract_files(long_run, tmp_path / "out.h5", jobs=jobs).close()
-    results = stored(tmp_path / "out.h5")
-    assert [result["summary"]["error"][0] for result in results] == [""] * (tasks.BLOCK + 4)
-    np.testing.assert_equal(results, stored(long_run))
+def test_any_number_of_jobs_gives_the_bits_of_the_live_run(tmp_path, long_run):
+    """In fresh processes: other tests load DEVSIM, whose libraries change this one's rounding."""
+
+    def command(*arguments):
+        subprocess.run([sys.executable, "-m", "labctl", *arguments], cwd=tmp_path, check=True)
+        return stored(tmp_path / arguments[-1])
+
+    with open_run(long_run) as run:
+        (tmp_path / "s.yaml").write_text(source_of(run).meta["sequence"])
+    live = command("run", "s.yaml", "--sim", "--out", "live.h5")
+    assert [result["summary"]["error"][0] for result in live] == [""] * (tasks.BLOCK + 4)
+    for jobs in ("1", "2"):
+        np.testing.assert_equal(
+            command("extract", "live.h5", "--jobs", jobs, "--out", f"{jobs}.h5"), live
+        )
 
 
 def test_a_cluster_gives_them_too(tmp_path, long_run):
