@@ -69,6 +69,12 @@ FLAGS = {
     "analysis_failed": "the analysis stopped at this point; its raw data is kept",
 }
 
+# What a circuit's fit can say of a point; a new fit replaces these.
+CIRCUIT_FLAGS = (
+    *("poor_fit", "poor_noise_fit", "unusual_circuit"),
+    *("elements_undetermined", "no_cold_resistances"),
+)
+
 
 def merge(*groups: Iterable[str]) -> tuple[str, ...]:
     """Each name once, in the order in which they first come."""

@@ -10,14 +10,8 @@ from labctl.analysis.uncertainty.linear_fit import LinearFit
 from labctl.analysis.uncertainty.perturbations import Perturbations
 from labctl.circuits.problem import CircuitFit
 from labctl.devices.kind import ColdSweep, DeviceKind
-from labctl.flags import with_flags
+from labctl.flags import CIRCUIT_FLAGS, with_flags
 from labctl.point_result import PointResult
-
-# What the circuit fit can say of a point; a new fit replaces these.
-CIRCUIT_FLAGS = (
-    *("poor_fit", "poor_noise_fit", "unusual_circuit"),
-    *("elements_undetermined", "no_cold_resistances"),
-)
 
 
 @dataclass(frozen=True)
@@ -46,7 +40,7 @@ class CircuitFitter:
         conditions, elements = self.conditions(result), dict(circuit.elements)
         if heating := self.kind.heating(conditions):
             elements.setdefault("heating", heating)
-        if self.cold and not self.settings.known.keys() >= set(self.kind.cold_conditions[:1]):
+        if self.cold:
             elements |= self.cold.given(conditions, elements)
         lacking = self.settings.series == "cold" and not (self.cold and self.cold.series)
         flags = with_flags(circuit.flags, no_cold_resistances=lacking)

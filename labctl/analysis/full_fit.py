@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from labctl.circuits.fitting import POOR_FIT
 from labctl.circuits.nodal import circuit_s
 from labctl.circuits.problem import CircuitFit
 from labctl.circuits.residual import fit_error
-from labctl.circuits.sweep.data import observe
+from labctl.circuits.sweep.data import Observation, observe
 from labctl.circuits.sweep.model import Numbers, SweepModel
 from labctl.circuits.sweep.plain import fit_plain
 from labctl.circuits.sweep.problem import FitPoint, SweepProblem
@@ -34,7 +34,8 @@ _UNUSUAL = 4.0  # widths of a prior; the devices that the priors rest on reach 3
 _NEAR = 0.15  # the relative difference in facts up to which one point's fit starts another's
 
 
-class Candidate(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Candidate:
     """A point with its basic circuit, from which the full one starts."""
 
     errors: ErrorSources
@@ -43,11 +44,15 @@ class Candidate(NamedTuple):
     conditions: Numbers
     known: Numbers
 
-    def for_fit(self, model: SweepModel) -> FitPoint:
+    @cached_property
+    def _observation(self) -> Observation:
         sigma = trace_noise(self.device)  # with what the dummies add to it
         sigma = np.full((2, 2), _TYPICAL_TRACE_NOISE) if sigma is None else sigma
-        seen = observe(self.device, self.basic.s, sigma, self.errors.weighing)
-        return FitPoint(seen, model.facts(self.basic.elements, self.conditions), self.known)
+        return observe(self.device, self.basic.s, sigma, self.errors.weighing)
+
+    def for_fit(self, model: SweepModel) -> FitPoint:
+        facts = model.facts(self.basic.elements, self.conditions)
+        return FitPoint(self._observation, facts, self.known)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,13 +90,14 @@ class FullSweep:
         raised = {
             "poor_fit": not misfit <= POOR_FIT,
             "elements_undetermined": any(found[name] <= 0 for name in free),
-            "unusual_circuit": max(
-                map(abs, self.model.sweep_priors(self.shared).values()), default=0
-            )
-            > _UNUSUAL,
+            "unusual_circuit": self._is_unusual,
             "poor_noise_fit": solved.discrepancy[1, 0] > _POOR_NOISE_FIT,
         }
         return CircuitFit(found, s, misfit, tuple(f for f, up in raised.items() if up)), solved
+
+    @cached_property
+    def _is_unusual(self) -> bool:
+        return any(abs(z) > _UNUSUAL for z in self.model.sweep_priors(self.shared).values())
 
     def _solved(self, point: FitPoint) -> Solved:
         def distance(facts: Numbers) -> float:

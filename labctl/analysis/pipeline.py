@@ -8,7 +8,7 @@ import numpy as np
 from labctl import deembed
 from labctl.analysis.chain import ResultChain, band_weights
 from labctl.analysis.comparison import compare
-from labctl.analysis.elements import CIRCUIT_FLAGS, CircuitFitter
+from labctl.analysis.elements import CircuitFitter
 from labctl.analysis.figures import transit_frequencies
 from labctl.analysis.settings import DEFAULT_TEMPERATURE, Settings
 from labctl.analysis.uncertainty import perturbations
@@ -20,7 +20,7 @@ from labctl.circuits.problem import CircuitFit
 from labctl.deembed import Fixture
 from labctl.deembed.checks import device_flags, over_deembedded
 from labctl.devices.kind import ColdSweep
-from labctl.flags import merge, with_flags
+from labctl.flags import CIRCUIT_FLAGS, merge, with_flags
 from labctl.noise.cold_source import fit_cold_source
 from labctl.noise.fit import NoiseFit
 from labctl.noise.receiver import ReceiverCalibration

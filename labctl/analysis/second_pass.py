@@ -9,6 +9,7 @@ import numpy as np
 
 from labctl.analysis.full_fit import Candidate, Choice, choose, linearised
 from labctl.analysis.pipeline import SweepAnalysis, with_simulated
+from labctl.analysis.uncertainty.linear_fit import LinearFit
 from labctl.analysis.uncertainty.propagation import Outputs
 from labctl.analysis.uncertainty.sources import ErrorSources, SharedChanges, shared_changes
 from labctl.circuits.fitting import POOR_FIT
@@ -33,6 +34,16 @@ class Sampled(NamedTuple):
     result: PointResult
     measurement: Measurement
     receiver: ReceiverCalibration | None
+
+
+class _Refit(NamedTuple):
+    """A point's circuit from the second pass, and what its uncertainties need."""
+
+    circuit: CircuitFit
+    fit: LinearFit
+    changes: SharedChanges
+    rivals: Sequence[tuple[CircuitFit, float]]  # other circuits that fit, with their weights
+    cold_points: int = 0
 
 
 @dataclass(frozen=True)
@@ -105,46 +116,48 @@ class SecondPass:
         if point.measurement.network is None or result.model_s is None:
             return result
         with flagging_failure(result):
-            if shared.choice.full:
-                return self._with_full(point, shared)
-            return self._with_basic(point, shared)
+            candidate = self._candidate(point)
+            refit = self._with_full if shared.choice.full else self._with_basic
+            return self._completed(point, candidate.errors, refit(point.result, candidate, shared))
         return result
 
-    def _with_basic(self, point: Sampled, shared: SharedElements) -> PointResult:
-        analysis, errors = self.analysis, self._errors(point)
-        circuit, held = self._refitted(point.result, shared.basic)
-        result, chain = analysis.derived(point.result, errors, circuit)
-        if point.measurement.simulated:
-            return with_simulated(result, point.measurement)
-        fit = analysis.fitter.linearised(result, circuit.elements, shared.basic if held else {})
-        rivals = [(r.fit(self._candidate(point))[0], r.weight) for r in shared.choice.rivals]
-        spread = self._spread(point.result, result, errors, rivals)
-        changes = shared.changes if held else SharedChanges()
-        return analysis.assessed(result, errors, chain, circuit, fit, changes, spread)
+    def _with_basic(
+        self, first: PointResult, candidate: Candidate, shared: SharedElements
+    ) -> _Refit:
+        circuit, held = self._refitted(first, shared.basic)
+        fit = self.analysis.fitter.linearised(first, circuit.elements, shared.basic if held else {})
+        rivals = [(rival.fit(candidate)[0], rival.weight) for rival in shared.choice.rivals]
+        return _Refit(circuit, fit, shared.changes if held else SharedChanges(), rivals)
 
-    def _with_full(self, point: Sampled, shared: SharedElements) -> PointResult:
+    def _with_full(
+        self, first: PointResult, candidate: Candidate, shared: SharedElements
+    ) -> _Refit:
         """A point that the full circuit misfits keeps its basic one, with the other as a rival."""
-        analysis, choice, candidate = self.analysis, shared.choice, self._candidate(point)
+        fitter, choice, own = self.analysis.fitter, shared.choice, candidate.basic
         assert choice.full is not None
-        fitter, errors, own = analysis.fitter, candidate.errors, candidate.basic
-        circuit, solved = choice.full.fit(candidate)
+        (circuit, solved), cold_points = choice.full.fit(candidate), choice.full.cold_points
         allowed = np.clip(SHARING_PENALTY * own.fit_error, _CLOSE_FIT, POOR_FIT)
-        if circuit.fit_error <= max(allowed, own.fit_error):
-            circuit, changes = fitter.completed(point.result, circuit), choice.full.changes
-            (fit,) = linearised(solved, [candidate])
-            rivals = [(rival.fit(candidate)[0], rival.weight) for rival in choice.rivals]
-            if choice.basic_weight:
-                rivals.append((self._refitted(point.result, shared.basic)[0], choice.basic_weight))
-        else:
-            circuit, rivals, changes = _unshared(own), [(circuit, 1.0)], SharedChanges()
-            fit = fitter.linearised(point.result, circuit.elements, {})
-        result, chain = analysis.derived(point.result, errors, circuit)
-        if choice.full.cold_points:
-            result.values["cold_points"] = float(choice.full.cold_points)
+        if not circuit.fit_error <= max(allowed, own.fit_error):
+            fit = fitter.linearised(first, own.elements, {})
+            return _Refit(_unshared(own), fit, SharedChanges(), [(circuit, 1.0)], cold_points)
+        (fit,) = linearised(solved, [candidate])
+        rivals = [(rival.fit(candidate)[0], rival.weight) for rival in choice.rivals]
+        if choice.basic_weight:
+            rivals.append((self._refitted(first, shared.basic)[0], choice.basic_weight))
+        circuit = fitter.completed(first, circuit)
+        return _Refit(circuit, fit, choice.full.changes, rivals, cold_points)
+
+    def _completed(self, point: Sampled, errors: ErrorSources, refit: _Refit) -> PointResult:
+        """All that follows from a point's new circuit, with its uncertainties."""
+        result, chain = self.analysis.derived(point.result, errors, refit.circuit)
+        if refit.cold_points:
+            result.values["cold_points"] = float(refit.cold_points)
         if point.measurement.simulated:
             return with_simulated(result, point.measurement)
-        spread = self._spread(point.result, result, errors, rivals)
-        return analysis.assessed(result, errors, chain, circuit, fit, changes, spread)
+        spread = self._spread(point.result, result, errors, refit.rivals)
+        return self.analysis.assessed(
+            result, errors, chain, refit.circuit, refit.fit, refit.changes, spread
+        )
 
     def _spread(
         self,

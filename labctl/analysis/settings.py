@@ -119,6 +119,8 @@ def _known(kind: DeviceKind | None, name: str, text: str, bare: bool) -> float:
         value = units.parse(text, unit, bare) if units.is_known(unit) else units.parse_plain(text)
     except ValueError as error:
         raise InputError(str(error), key=key) from None
-    if value < 0 and unit not in ("V", "A") and not (kind and kind.is_signed_in_full(name)):
+    # A fit may find a negative gm or gbe, but a user who types one has made a slip.
+    signed = kind and name not in kind.netlist.units and kind.netlist_of([name]).is_signed(name)
+    if value < 0 and unit not in ("V", "A") and not signed:
         raise InputError(f"'{text}' is negative", key=key)
     return value

@@ -94,6 +94,12 @@ class _ColdPoints:
         self._temperature = 0.0
         self.points: deque[Measurement] = deque(maxlen=MOST_COLD_POINTS)
         self.changed = False
+        self._missed = False  # whether a sweep of this device has ended without any
+
+    def came_late(self) -> bool:
+        """Whether the sweep that ends has brought the first ones, after another had none."""
+        missed, self._missed = self._missed, not any(m.network for m in self.points)
+        return missed and not self._missed
 
     def advance(self, kind: DeviceKind, point: int, measurement: Measurement) -> None:
         for earlier in range(self._next, point):  # after a break, or when points are skipped
@@ -108,6 +114,7 @@ class _ColdPoints:
         if place != self._place or abs(temperature - self._temperature) > SAME_TEMPERATURE:
             self._place, self._temperature, self.changed = place, temperature, True
             self.points.clear()
+            self._missed = False
         if kind.is_cold(measurement.bias) and "compliance" not in measurement.flags:
             self.points.append(measurement)
             self.changed = True
@@ -180,6 +187,11 @@ class RunAnalysis:
             analysis = pickle.loads(sweep.analysis)
             sweep.warnings += self._add_cold(analysis)
             sweep.analysis = freeze(analysis)
+        if sweep and sweep.analysis and self._cold.came_late():
+            sweep.warnings.append(
+                "points at VDS = 0 serve their own sweep and later ones; for the earlier ones to "
+                "use them, measure or name them first"
+            )
         if sweep and sweep.analysis and sweep.settings.series == "cold":
             cold = pickle.loads(sweep.analysis).cold
             if cold and cold.reason:

@@ -150,6 +150,10 @@ class Netlist:
         """The elements that are absent at zero."""
         return [name for name, own in self._declared.items() if own.optional]
 
+    def is_signed(self, element: str) -> bool:
+        """Whether a fit may make it negative."""
+        return element in self.parameters and self.parameters[element].lower < 0
+
     def to_parameters(self, elements: Values) -> dict[str, Any]:
         """Of those elements that are given."""
         found = {name: elements[name] for name in self.parameters if name in elements}
@@ -179,6 +183,16 @@ class Netlist:
         """Without the optional elements that are not named, which is faster than with zeros."""
         absent = frozenset(self.optional).difference(names)
         return _without(self, absent) if absent else self
+
+
+def netlist_with(basic: Netlist, full: Netlist | None, elements: Collection[str]) -> Netlist:
+    """The full circuit if any of these elements is its own, and otherwise the basic one."""
+    return full if full and not _added(basic, full).isdisjoint(elements) else basic
+
+
+@cache
+def _added(basic: Netlist, full: Netlist) -> frozenset[str]:
+    return frozenset(full.units.keys() - basic.units)
 
 
 @cache

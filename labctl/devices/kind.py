@@ -12,7 +12,7 @@ import numpy as np
 
 from labctl.circuits.fitting import POOR_FIT, fit_circuit
 from labctl.circuits.joint import fit_jointly
-from labctl.circuits.netlist import Netlist, Values
+from labctl.circuits.netlist import Netlist, Values, netlist_with
 from labctl.circuits.noise import NoisePaths, noise_paths
 from labctl.circuits.problem import Circuit, CircuitFit
 from labctl.circuits.spice import Subcircuit
@@ -133,10 +133,8 @@ class DeviceKind(ABC):
         return frozenset([*self.units, *(column.name for column in self.columns)])
 
     def netlist_of(self, elements: Collection[str]) -> Netlist:
-        """The full circuit if any of these elements is its own, and otherwise the basic one."""
-        if self.full and not (self.units.keys() - self.netlist.units).isdisjoint(elements):
-            return self.full.netlist
-        return self.netlist
+        """The circuit that has these elements."""
+        return netlist_with(self.netlist, self.full.netlist if self.full else None, elements)
 
     def typical(self, devices: Sequence[TwoPort], fits: Sequence[CircuitFit]) -> list[int]:
         """The points of a sweep that may set its full circuit, in order."""
@@ -193,17 +191,8 @@ class DeviceKind(ABC):
         for name, value in known.items():
             if not isfinite(value):
                 raise InputError(f"must be finite, not {value}", key=name)
-            if value < 0 and not self.is_signed(name):
+            if value < 0 and not self.netlist.is_signed(name):
                 raise InputError(f"cannot be negative, and is {value:g} {units[name]}", key=name)
-
-    def is_signed(self, element: str) -> bool:
-        limits = self.netlist.parameters.get(element)
-        return limits is not None and limits.lower < 0
-
-    def is_signed_in_full(self, element: str) -> bool:
-        """Of an element that the basic circuit lacks."""
-        limits = self.netlist_of([element]).parameters.get(element)
-        return element not in self.netlist.units and limits is not None and limits.lower < 0
 
     def given_elements(self, conditions: Numbers) -> dict[str, float]:
         """The elements that follow from the layout."""

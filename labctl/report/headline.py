@@ -7,7 +7,7 @@ import numpy as np
 
 from labctl.columns import unit_of
 from labctl.devices.laws import Labels
-from labctl.flags import merge, split_flags
+from labctl.flags import CIRCUIT_FLAGS, merge, split_flags
 from labctl.report.curves import show_bias
 from labctl.report.digest import SPOT_FREQUENCY, Digest
 from labctl.report.groups import show
@@ -15,14 +15,8 @@ from labctl.twoport.matrix import Real
 
 # Flags on the circuit cast no doubt on what is read from the S-parameters and the powers.
 _OF_THE_CIRCUIT = {
-    "poor_fit",
-    "poor_noise_fit",
-    "elements_undetermined",
-    "elements_not_shared",
-    "no_cold_resistances",
-    "sources_unphysical",
-    "band_unphysical",
-    "sources_undetermined",
+    *CIRCUIT_FLAGS,
+    *("elements_not_shared", "sources_unphysical", "band_unphysical", "sources_undetermined"),
 }
 _OF_FMAX = {"fmax_noisy", "fmax_undefined"}
 _OF_GAIN = _OF_FMAX | {"ft_undefined", "spot_off_slope"}

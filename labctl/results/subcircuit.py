@@ -64,7 +64,7 @@ def _elements(netlist: Netlist, values: Mapping[str, float]) -> dict[str, float]
     elements |= {key: 0.0 for key in netlist.optional if math.isnan(elements[key])}
     # A controlled source takes its sign from the one that it follows.
     signed = {line.name for line in netlist.lines if line.control}
-    signed |= {key for key, limits in netlist.parameters.items() if limits.lower < 0}
+    signed |= set(filter(netlist.is_signed, netlist.parameters))
     _check({key: x for key, x in elements.items() if x != zeros[key]}, signed.__contains__)
     parameters = netlist.to_parameters(elements)
     for line in netlist.lines:

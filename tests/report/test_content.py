@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from labctl import open_run
+from labctl.flags import CIRCUIT_FLAGS
 from labctl.report import content as content_module
 from labctl.report import digest
 from labctl.report.content import content_of
@@ -62,6 +63,16 @@ def test_a_flagged_point_is_the_headline_only_for_want_of_another(stored):
     ft, fmax = run["groups"][0]["headline"]
     assert (ft["value"], ft["flags"], fmax["flags"]) == ("30 GHz", [], ["compliance"])
     assert [(f["name"], f["points"]) for f in run["flags"]] == [("compliance", "1")]
+
+
+@pytest.mark.parametrize("flag", CIRCUIT_FLAGS)
+def test_a_doubt_of_the_circuit_is_none_of_ft(stored, flag):
+    points = [
+        {"id": 1e-3, "results": {"ft": 30e9}},
+        {"id": 2e-3, "results": {"ft": 90e9}, "flags": (flag,)},
+    ]
+    (run,) = runs_of(stored(points).path)
+    assert run["groups"][0]["headline"][0]["value"] == "90 GHz"
 
 
 def test_runs_are_labelled_by_what_differs(stored):

@@ -1,10 +1,13 @@
 """The extraction against the inner truth of foundry and compact models."""
 
 import shutil
+import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
+import labctl
 from runs import THOROUGH
 from transistors import score
 from transistors.cards import CARDS
@@ -61,6 +64,28 @@ def test_cold_points_do_no_harm(tmp_path):
         assert (points["cold_points"][points["vds"] != 0] == 3).all()
         for name, found in score.scores(cold.parent, points, LIMITS["mosfet"]).items():
             assert np.abs(found.error).max() < LIMITS["mosfet"][name], (cold, name)
+
+
+def test_points_below_threshold_and_with_an_open_channel_keep_their_error_bars(tmp_path):
+    # The basic circuit gives the last point a gm of siemens, as if it alone were saturated.
+    biases = ((0.43, 2.0), (1.19, 2.0), (1.9, 2.0), (1.19, 0.1), (1.9, 0.07))
+    write_case(replace(CARDS["nmos250_body"], biases=biases, cold=()), tmp_path / "c", tmp_path)
+    points = score.extract(tmp_path / "c", 0, tmp_path)
+    sid = score.scores(tmp_path / "c", points)["sid"]
+    assert sid.held[:4].all() and (np.abs(sid.error[1:3]) < 0.12).all()
+    assert sid.held[4] or sid.flagged[4]
+
+
+def test_cold_points_that_come_too_late_are_named(tmp_path):
+    case = FOUNDRY / "bsim4_nmos"
+    inputs = [few_points(case, tmp_path / "case", ["01"]) / "scatter", case / "cold/point_07.s2p"]
+    options = {"device": "mosfet", "circuit": "basic"}
+    with pytest.warns(UserWarning, match="name them first"):
+        labctl.extract_files(inputs, tmp_path / "late.h5", **options).close()
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        labctl.extract_files(inputs[::-1], tmp_path / "first.h5", **options).close()
+    assert not any("name them first" in str(one.message) for one in said)
 
 
 def test_overlap_does_not_mislead_the_gate_resistance(tmp_path):

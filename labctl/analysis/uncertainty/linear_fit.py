@@ -143,6 +143,8 @@ def of_full(problem: SweepProblem, x: Real, devices: Sequence[TwoPort]) -> list[
         sweep, own = np.split(assumed, [problem.sweep_priors])
         apart = np.vstack([own, (rows[:, :first] * np.sqrt(smooth)).T])
         results, pulls = apart[:, : len(names)], apart[:, len(names) :]
+        found = dict(zip(names, table[:, 0, k], strict=True))
+        results = np.vstack([results, _unmodelled(problem, k, found)])
         doubt = Doubt(
             "model",
             factor(results.T @ results),
@@ -152,6 +154,15 @@ def of_full(problem: SweepProblem, x: Real, devices: Sequence[TwoPort]) -> list[
         information = left.T @ left + _RIDGE**2 * np.eye(shared.sum())
         fits.append(LinearFit(names, ["temperature"], True, gain, follow, pull, information, doubt))
     return fits
+
+
+def _unmodelled(problem: SweepProblem, point: int, results: Mapping[str, float]) -> Real:
+    """Independent 1σ changes of the results, as (change, result)."""
+    band = problem.points[point].observation.noise_frequency
+    shares = problem.model.unmodelled(results, float(np.median(band))) if len(band) else {}
+    return np.diag(
+        [shares[name] * value if name in shares else 0.0 for name, value in results.items()]
+    )
 
 
 def _by_data(rows: Real, problem: SweepProblem, point: int, device: TwoPort) -> Real:

@@ -82,6 +82,22 @@ class SweepModel(ABC):
     def point_priors(self, p: Values, facts: Values) -> dict[str, Any]:
         return {}
 
+    def unmodelled(self, results: Numbers, frequency: float) -> dict[str, float]:
+        """Relative errors of a point's results that no unknown stands for.
+
+        `frequency` is the middle of its noise band.
+        """
+        return {}
+
+
+def low_gain_error(gm: float, capacitance: float, frequency: float) -> float:
+    """Of the output's noise source, which the circuit's errors swamp far above fT.
+
+    The size is that which compact models show; see docs/methods/circuits.md.
+    """
+    h21 = gm / (2 * np.pi * frequency * capacitance)
+    return float(0.11 / (1 + (h21 / 0.3) ** 2))
+
 
 def log_ratio(value: Any, usual: Any) -> Any:
     """ln(value / usual), which a value of zero leaves finite."""

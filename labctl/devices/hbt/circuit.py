@@ -3,6 +3,7 @@
 The share `cbc_outer` of cbc starts at the outer base.
 """
 
+from functools import partial
 from typing import Any
 
 from labctl.circuits.netlist import (
@@ -15,6 +16,7 @@ from labctl.circuits.netlist import (
     Reported,
     Resistor,
     Values,
+    netlist_with,
 )
 
 NETLIST = Netlist(
@@ -125,6 +127,4 @@ FULL_NETLIST = Netlist(
     },
 )
 
-
-def netlist_of(elements: Values) -> Netlist:
-    return FULL_NETLIST if "cbeo" in elements else NETLIST
+netlist_of = partial(netlist_with, NETLIST, FULL_NETLIST)

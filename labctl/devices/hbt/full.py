@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from labctl.circuits.netlist import LEAD, Parameter, Values
-from labctl.circuits.sweep.model import Assumption, Numbers, SweepModel, log_ratio
+from labctl.circuits.sweep.model import Assumption, Numbers, SweepModel, log_ratio, low_gain_error
 from labctl.devices.hbt.circuit import FULL_NETLIST, SIGNED_CONDUCTANCE
 from labctl.devices.hbt.noise_models import transport_sources
 from labctl.twoport.correlation import BOLTZMANN, CHARGE
@@ -214,6 +214,9 @@ class FullHbt(SweepModel):
             "d_power": p["d_power"] / facts["power_spread"],
             "d_tau_n": (p["tau_n"] - p["tau_n_mean"]) / (0.2 * np.abs(p["tau_n_mean"]) + 5e-14),
         }
+
+    def unmodelled(self, results: Numbers, frequency: float) -> dict[str, float]:
+        return {"sic": low_gain_error(results["gm"], results["cbe"] + results["cbc"], frequency)}
 
 
 def _drive(p: Values, facts: Values) -> Any:

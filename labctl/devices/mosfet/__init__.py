@@ -59,10 +59,13 @@ class Mosfet(DeviceKind):
     scaling = staticmethod(trends.scaling)
 
     def typical(self, devices: Sequence[TwoPort], fits: Sequence[CircuitFit]) -> list[int]:
-        """Those in saturation, if there are any, since the priors are laws of that channel."""
+        """Those in saturation, if there are any, since the priors are laws of that channel.
+
+        The measured Y says which. Where the channel is open, a basic circuit may have any gm.
+        """
         good = super().typical(devices, fits)
-        gm, rds = (np.array([abs(fit.elements[n]) for fit in fits]) for n in ("gm", "rds"))
-        saturated = [k for k in good if gm[k] * rds[k] > _SATURATED_GAIN]
+        gm, gds = np.abs([_conductances(device) for device in devices]).T
+        saturated = [k for k in good if gm[k] > _SATURATED_GAIN * gds[k]]
         return [k for k in saturated if gm[k] > _ON * gm[saturated].max()] or good
 
     def full_known(self, conditions: Numbers) -> dict[str, float]:
@@ -109,3 +112,10 @@ class Mosfet(DeviceKind):
         for name, ammeter, share in (("induced", channel, c), ("own", own, math.sqrt(1 - c**2))):
             rising = subcircuit.derivative(name, ammeter, REFERENCE_FREQUENCY)
             subcircuit.inject(name, gate, rising, size * share)
+
+
+def _conductances(device: TwoPort) -> Real:
+    """Re Y21 and Re Y22 at the lowest frequencies."""
+    y = s_to_y(device.s)
+    y = y[np.isfinite(y).all(axis=(-2, -1))]
+    return np.median(y[: max(3, len(y) // 20), 1].real, axis=0)

@@ -1,5 +1,7 @@
 """The MOSFET's small-signal circuits: figure 1 of Chen et al. 2001, and that of a real device."""
 
+from functools import partial
+
 import numpy as np
 
 from labctl.circuits.netlist import (
@@ -11,7 +13,7 @@ from labctl.circuits.netlist import (
     Parameter,
     Reported,
     Resistor,
-    Values,
+    netlist_with,
 )
 
 NETLIST = Netlist(
@@ -107,6 +109,4 @@ FULL_NETLIST = Netlist(
 
 BODY = ("rbody", "rjd", "rjs", "rdb")  # the resistors of its body
 
-
-def netlist_of(elements: Values) -> Netlist:
-    return FULL_NETLIST if "cgso" in elements else NETLIST
+netlist_of = partial(netlist_with, NETLIST, FULL_NETLIST)

@@ -61,8 +61,11 @@ class Cold:
         return {"vth": self.vth}
 
     def given(self, bias: Numbers, elements: Numbers) -> dict[str, float]:
-        """gd0 with the point's rs and rd in series, so that it follows their errors."""
-        gd0 = self.gd0(bias.get("vgs", nan), elements)
+        """gd0 with the point's rs and rd in series, so that it follows their errors.
+
+        Nothing where the user has given gd0.
+        """
+        gd0 = nan if "gd0" in bias else self.gd0(bias.get("vgs", nan), elements)
         return {"cold_resistance": 1 / gd0 + elements["rs"] + elements["rd"]} if gd0 > 0 else {}
 
     def errors(self, bias: Numbers, elements: Numbers) -> dict[str, dict[str, Real]]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from labctl.circuits.netlist import LEAD, Parameter, Values
-from labctl.circuits.sweep.model import Assumption, Numbers, SweepModel, log_ratio
+from labctl.circuits.sweep.model import Assumption, Numbers, SweepModel, log_ratio, low_gain_error
 from labctl.devices.band import along
 from labctl.devices.mosfet.band import REFERENCE_FREQUENCY, flicker_matrix, law_matrix
 from labctl.devices.mosfet.circuit import FULL_NETLIST
@@ -224,3 +224,9 @@ class FullMosfet(SweepModel):
             "c_imag": (p["c_imag"] - 0.3) / 0.3,
             "c_real": p["c_real"] / 0.3,
         }
+
+    def unmodelled(self, results: Numbers, frequency: float) -> dict[str, float]:
+        gm = results["gm"]
+        open_channel = 0.13 / (1 + (gm * results["rds"] / 0.4) ** 2)  # whose noise has other laws
+        low_gain = low_gain_error(gm, results["cgs"] + results["cgd"], frequency)
+        return {"sid": float(np.hypot(open_channel, low_gain))}
