@@ -95,7 +95,9 @@ class SecondPass:
             picks = spaced([k for k in typical if k not in cold] or cold, _FULL_SAMPLE)
             points = [self._candidate(sample[k]) for k in picks]
             basic = None if forced else [refitted(k)[0] for k in picks]
-            more = [sample[k] for k in spaced(cold, COLD_SAMPLE) if k not in picks]
+            more = (
+                [sample[k] for k in spaced(cold, COLD_SAMPLE) if k not in picks] if cold else None
+            )
             choice = choose(kind, points, basic, list(elements), lambda: self._cold(more))
 
         agreeing = []
@@ -194,12 +196,13 @@ class SecondPass:
             self._errors(point), result.device, fitter.stored(result), conditions, known
         )
 
-    def _cold(self, own: Sequence[Sampled]) -> list[Candidate]:
-        """The sweep's own cold points, or else those before it."""
+    def _cold(self, own: Sequence[Sampled] | None) -> list[Candidate]:
+        """The sweep's own further cold points, or those before it if it has none at all."""
         settings = replace(self.analysis.settings, compare=False)
         first = replace(self.analysis, live=False, settings=settings)
-        points = own or [Sampled(first.point(m, None), m, None) for m in first.cold_points]
-        return [self._candidate(point) for point in points if point.result.model_s is not None]
+        if own is None:
+            own = [Sampled(first.point(m, None), m, None) for m in first.cold_points]
+        return [self._candidate(point) for point in own if point.result.model_s is not None]
 
     def _refitted(
         self, result: PointResult, shared: Mapping[str, float]

@@ -98,7 +98,7 @@ class _ColdPoints:
 
     def came_late(self) -> bool:
         """Whether the sweep that ends has brought the first ones, after another had none."""
-        missed, self._missed = self._missed, not any(m.network for m in self.points)
+        missed, self._missed = self._missed, not self.points
         return missed and not self._missed
 
     def advance(self, kind: DeviceKind, point: int, measurement: Measurement) -> None:

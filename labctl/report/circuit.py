@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from labctl.columns import Group
 from labctl.devices import DeviceKind, kinds
 from labctl.report.digest import Digest
@@ -37,7 +39,8 @@ def _given(digest: Digest, kind: DeviceKind) -> set[str]:
         set(meta["settings"].get("known", ()))
         for meta in digest.meta.get("wafers") or [digest.meta]
     ]
-    cold = {"cold_points"} if digest.has("cold_points") else set()
+    full = digest.column("full_circuit") == 1
+    cold = {"cold_points"} if np.isfinite(digest.column("cold_points")[full]).all() else set()
     return cold.union(set.intersection(*known)) | (
         digest.bias_names.keys() & kind.conditions.keys()
     )

@@ -15,7 +15,7 @@ from labctl.report.curves import ROLES, Curves, bias_names
 from labctl.report.detail import MOST_DETAILS, Detailer, choose
 from labctl.report.digest import SPOT_FREQUENCY, Digest
 from labctl.report.groups import DeviceGroup, devices_of, find_groups, show_trait
-from labctl.report.headline import Headline
+from labctl.report.headline import OF_THE_CIRCUIT, Headline
 from labctl.report.maps import with_some_maps
 from labctl.report.plain import plain_table
 from labctl.results.run import Run, results, source_of
@@ -88,7 +88,11 @@ def _declarations() -> dict[str, Any]:
         | {"source": kind.sources[OUTPUT]}
         for kind in kinds().values()
     ]
-    return {"columns": columns, "kinds": dict(zip(kinds(), described, strict=True))}
+    return {
+        "columns": columns,
+        "kinds": dict(zip(kinds(), described, strict=True)),
+        "circuit_flags": sorted(OF_THE_CIRCUIT),
+    }
 
 
 def _run(digest: Digest, groups: list[DeviceGroup]) -> dict[str, Any]:

@@ -14,13 +14,13 @@ from labctl.report.groups import show
 from labctl.twoport.matrix import Real
 
 # Flags on the circuit cast no doubt on what is read from the S-parameters and the powers.
-_OF_THE_CIRCUIT = {
+OF_THE_CIRCUIT = {
     *CIRCUIT_FLAGS,
     *("elements_not_shared", "sources_unphysical", "band_unphysical", "sources_undetermined"),
 }
 _OF_FMAX = {"fmax_noisy", "fmax_undefined"}
 _OF_GAIN = _OF_FMAX | {"ft_undefined", "spot_off_slope"}
-_BESIDE_THE_POINT = {"ft": _OF_THE_CIRCUIT | _OF_FMAX, "fmax": _OF_THE_CIRCUIT}
+_BESIDE_THE_POINT = {"ft": OF_THE_CIRCUIT | _OF_FMAX, "fmax": OF_THE_CIRCUIT}
 _AT_NFMIN = ("nfmin_db", "rn", "ga_db")
 
 
@@ -73,7 +73,7 @@ class Headline:
 
     def _relevant_flags(self, name: str, row: int) -> list[str]:
         flags = (self._noise_flags if name in _AT_NFMIN else self._flags)[row]
-        ignored = _BESIDE_THE_POINT.get(name, _OF_THE_CIRCUIT | _OF_GAIN)
+        ignored = _BESIDE_THE_POINT.get(name, OF_THE_CIRCUIT | _OF_GAIN)
         return [flag for flag in flags if flag not in ignored]
 
     def _best(self, name: str, devices: list[Labels], sign: int) -> list[tuple[int, int]]:

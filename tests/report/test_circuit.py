@@ -46,6 +46,14 @@ def test_in_a_lot_an_assumption_stays_while_any_wafer_needs_it(stored):
     assert {"rs", "rbody"} & {one["known"] for one in run["circuit"]["assumptions"]} == {"rbody"}
 
 
+@pytest.mark.parametrize("counts", [(3.0, 3.0), (np.nan, 3.0)])
+def test_cold_points_lift_an_assumption_only_if_every_point_had_them(stored, counts):
+    points = [{"vgs": 1.0, "results": FULL | {"cold_points": count}} for count in counts]
+    run = described(stored(points, settings={"device": "mosfet"}).path)
+    assumed = {one["known"] for one in run["circuit"]["assumptions"]}
+    assert ("rs" in assumed) == np.isnan(counts[0])
+
+
 def test_a_flag_on_noise_rows_counts_once_for_its_point(full_run):
     path = full_run("mosfet").path
     with open_run(path) as run:
@@ -61,6 +69,7 @@ def test_a_full_circuit_beside_a_basic_one(visit, full_run, noise_run, tmp_path)
     tab = visit((tmp_path / "report.html").as_uri()).drawn()
     assert "basic and full circuits" in tab.text("#heading")
     assert "assum" not in tab.text("#summary")
+    assert tab.page.evaluate("flagsOn('id', 'unusual_circuit;drift')") == "drift"
 
     assumed, elements = tab.text("#budget .panel"), tab.text("#elements .panel").split()
     for one in mosfet.full.assumptions:

@@ -74,6 +74,7 @@ def test_points_below_threshold_and_with_an_open_channel_keep_their_error_bars(t
     sid = score.scores(tmp_path / "c", points)["sid"]
     assert sid.held[:4].all() and (np.abs(sid.error[1:3]) < 0.12).all()
     assert sid.held[4] or sid.flagged[4]
+    assert (sid.sigma / sid.found)[[0, 3]].min() > 0.06  # such points are off by 10 to 20 %
 
 
 def test_cold_points_that_come_too_late_are_named(tmp_path):
@@ -155,6 +156,21 @@ def test_what_cold_points_give_has_an_error_bar(tmp_path, circuit):
     assert (points["gd0_sigma"] > 0)[on].all() and (points["gamma_gd0_sigma"] > 0)[on].all()
 
 
+def test_a_cold_point_counts_once(tmp_path):
+    path = FOUNDRY / "bsim4_nmos" / "cold" / "point_07.s2p"
+    with labctl.extract_files([path], tmp_path / "run.h5", device="mosfet") as run:
+        assert run.points()["full_circuit"][0] and "cold_points" not in run.points()
+
+
+def test_gd0_near_threshold_is_as_certain_as_its_own_reading(tmp_path):
+    options = {"device": "mosfet", "circuit": "basic"}
+    files = sorted((FOUNDRY / "bsim4_nmos" / "cold").glob("*.s2p"))[:6]
+    with labctl.extract_files(files, tmp_path / "run.h5", **options) as run:
+        points = run.points()
+    on = points["gd0"] > 1e-4
+    assert on.sum() >= 3 and (points["gd0_sigma"] < 0.5 * points["gd0"])[on].all()
+
+
 def test_a_shared_element_on_its_bound_is_flagged(tmp_path):
     points = score.extract(FOUNDRY / "sky130_pmos", 0, tmp_path, circuit="basic")
     assert not points["full_circuit"].any() and (points["rs"] == 0).all()
@@ -204,7 +220,7 @@ def test_a_known_share_of_zero_is_held(tmp_path):
     assert points["rb"][0] == pytest.approx(score.expected(case)["points"][1]["rb"], rel=0.12)
 
 
-def test_a_known_value_that_bends_the_circuit_is_flagged(tmp_path):
+def test_a_known_value_far_from_the_usual_is_flagged(tmp_path):
     case = few_points(FOUNDRY / "sky130_pmos", tmp_path / "case", ["03"])
     points = score.extract(case, 0, tmp_path, known={"cgb": 0, "ls": -1e-13})
     assert points["ls"][0] == -1e-13

@@ -91,7 +91,9 @@ class Cold:
     def _sigma(self, vgs: float, series: Numbers) -> float:
         """Of gd0: the readings' scatter, and what a straight line between them leaves out."""
         pair, gd0 = self._nearest(vgs, 2), self.gd0(vgs, series)
-        scatter = max(r.sigma * (gd0 / r.conductance) ** 2 for r in pair)
+        outside = series.get("rs", 0.0) + series.get("rd", 0.0)
+        own = [r.sigma / (1 - r.conductance * outside) ** 2 for r in pair]
+        scatter = np.linalg.norm(_weights(vgs, pair) * own)
         curved = _through(vgs, self._nearest(vgs, 3), series)
         return float(np.hypot(scatter, np.nan_to_num(curved - gd0)))
 
@@ -107,8 +109,13 @@ def _through(vgs: float, readings: Sequence[_Reading], series: Numbers) -> float
     outside = series.get("rs", 0.0) + series.get("rd", 0.0)
     if any(r.conductance * outside >= 1 for r in readings):
         return nan
-    v, g = np.array([(r.centre - vgs, r.conductance) for r in readings]).T
-    return float(np.linalg.solve(np.vander(v), g / (1 - g * outside))[-1])
+    g = np.array([r.conductance for r in readings])
+    return float(_weights(vgs, readings) @ (g / (1 - g * outside)))
+
+
+def _weights(vgs: float, readings: Sequence[_Reading]) -> Real:
+    """Of each reading in that polynomial."""
+    return np.asarray(np.linalg.inv(np.vander([r.centre - vgs for r in readings]))[-1])
 
 
 def is_cold(bias: Mapping[str, float]) -> bool:

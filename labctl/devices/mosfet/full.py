@@ -53,7 +53,7 @@ class FullMosfet(SweepModel):
         ),
         Assumption(
             "The source's overlap capacitance equals the least cgd, within a factor of 1.5.",
-            "Add points at VDS = 0 below threshold.",
+            "Take it from the layout, or from cgs at VDS = 0 below threshold.",
             "cgso",
         ),
         Assumption(

@@ -29,12 +29,10 @@ function pointText(run, row) {
 }
 
 const GAIN_FLAGS = ["ft_undefined", "fmax_undefined", "fmax_noisy", "spot_off_slope"];
-const CIRCUIT_FLAGS = ["poor_fit", "elements_undetermined", "elements_not_shared", "no_cold_resistances"];
-const SOURCE_FLAGS = ["poor_noise_fit", "band_unphysical", "sources_unphysical", "sources_undetermined"];
 
 /** Those of the flags that cast doubt on a quantity. A noisy fmax says nothing of a current. */
 function flagsOn(name, ...texts) {
-  const direct = [...CIRCUIT_FLAGS, ...SOURCE_FLAGS];
+  const direct = content.circuit_flags;
   let apart = GAIN_FLAGS;
   if (name === "fmax") apart = direct;
   else if (name === "ft") apart = [...direct, "fmax_undefined", "fmax_noisy"];
