@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from labctl import deembed, examples
 from labctl.analysis.settings import DEFAULT_TEMPERATURE
+from labctl.bench_uncertainty import completed
 from labctl.errors import InputError
 from labctl.flags import merge
 from labctl.point_result import PointResult
@@ -18,6 +19,7 @@ from labctl.store.source import damage_of
 if TYPE_CHECKING:
     import skrf
 
+    from labctl.analysis.importing import Request
     from labctl.sequence.bench import Bench
 
 AnyPath = str | PathLike[str]
@@ -52,9 +54,16 @@ def choose_bench(bench: AnyPath | None, sim: bool) -> "Bench":
     return load_bench(Document.read(Path(bench or examples.folder() / examples.DEMO_BENCH)))
 
 
-def stated_uncertainty(bench: AnyPath | None) -> dict[str, float] | None:
-    """The `uncertainty` section of a bench file, if one is named."""
-    return None if bench is None else choose_bench(bench, False).file.uncertainty.model_dump()
+def request_with(bench: AnyPath | None, options: Mapping[str, Any], **others: Any) -> "Request":
+    """The request of an extraction, with what a bench file states, if one is named."""
+    from labctl.analysis.importing import Request
+    from labctl.analysis.importing.correction import StatedBench
+
+    if bench is None:
+        return Request(options, **others)
+    found = choose_bench(bench, False)
+    stated = StatedBench(Path(bench).name, found.stated, found.file.chuck_temperature)
+    return Request({**options, **completed(found.file.stated_uncertainty)}, bench=stated, **others)
 
 
 def run_sequence(
@@ -169,7 +178,9 @@ def extract_files(
     series: str | None = None,
     circuit: str | None = None,
     compare: bool = False,
+    noise_fit: str | None = None,
     bench: AnyPath | None = None,
+    correct: bool = False,
     monte_carlo: int | None = None,
     dataset: str | None = None,
     jobs: int = 1,
@@ -194,7 +205,10 @@ def extract_files(
         series: "cold" takes the series resistances from the points at VDS = 0; "fit" fits them.
         circuit: "basic" is the papers' circuit and "full" a real transistor's; "auto" chooses.
         compare: Whether to try every other method that the dummies allow too.
-        bench: A bench file, whose `uncertainty` then enters the error bars.
+        noise_fit: "band" fits one model to the noise of all frequencies; "spot" each by itself.
+        bench: A bench file, whose `uncertainty` then enters the error bars. Where its ENR, losses
+            or temperatures are not a run's, there is a warning.
+        correct: Whether to take those of the bench file instead. `info()["events"]` lists them.
         monte_carlo: The number of draws to take in place of linear propagation; 0 for none.
         dataset: The name of the network to take from files that hold several.
         jobs: The number of worker processes. The results do not depend on it.
@@ -210,7 +224,7 @@ def extract_files(
         ...     print(f"{run.points()['gm'][0]:.4f} S")
         0.0284 S
     """
-    from labctl.analysis.importing import Request, extract
+    from labctl.analysis.importing import extract
 
     paths = [Path(inputs)] if isinstance(inputs, str | PathLike) else [Path(p) for p in inputs]
     files = {name: Path(path) for name, path in (dummies or {}).items()}
@@ -224,10 +238,10 @@ def extract_files(
         "series": series,
         "circuit": circuit,
         "compare": compare,
-        "uncertainty": stated_uncertainty(bench),
+        "noise_fit": noise_fit,
         "monte_carlo": monte_carlo,
     }
-    request = Request(options, files, dataset)
+    request = request_with(bench, options, dummies=files, dataset=dataset, correct=correct)
     extract(paths, Path(out), request, force, _warn, jobs, scheduler)
     return Run(out)
 

@@ -73,7 +73,7 @@ def declared(shown: Shown = Shown.NOWHERE, table: str | None = None) -> list[Col
 
 def unit_of(name: str) -> str:
     """Of a declared column, one that is named after it, or another tool's voltage or current."""
-    name = name.removesuffix("_sigma")
+    name = name.removesuffix("_sigma").removesuffix("_spot")
     if name.endswith("_reached"):
         return "dB" if "_db" in name else "1"
     if name in _units or name.startswith("share_"):
@@ -120,7 +120,7 @@ declare(
         Column("c_imag", "1", "Im c", NOISE, Group.CORRELATION, "", _TRACED, Cell("Im c", 1, 2)),
         *plain("text", "quantity source", "budget"),
         *plain("1", "share", "budget"),
-        Column("sigma", "that of the quantity", table="budget"),
+        *plain("that of the quantity", "sigma repeatability total", "budget"),
         *plain("text", "method", "methods"),
     ]
 )

@@ -35,6 +35,8 @@ FLAGS = {
     "noise_fit_poor": "the powers scatter about the fit far more than expected",
     "outliers": "some readings disagreed with the rest, and were left out",
     "noise_undetermined": "the noise parameters are too uncertain to mean anything",
+    "off_band_model": "this frequency's own noise departs from the band's, as with pick-up",
+    "no_band_fit": "no model describes the band, so each frequency has its own result",
     "time_limit": "the time ran out before the target uncertainty was reached",
     "noise_target_missed": "the target uncertainty was not reached, and more time would not help",
     "receiver_uncalibrated": "the noise calibration failed at this frequency",
@@ -49,7 +51,7 @@ FLAGS = {
     "fixture_fit_poor": "the fixture's model does not describe the dummies",
     "over_deembedded": "the de-embedded device has a negative resistance",
     "noise_outside_s_band": "there are no S-parameters at this noise frequency",
-    "noise_unphysical": "no real two-port has these noise parameters",
+    "noise_unphysical": "no real two-port has the noise that was measured",
     # fT and fmax
     "spot_off_slope": "h21 does not fall at 20 dB per decade at the spot frequency",
     "fmax_noisy": "the unilateral gain scatters widely near the spot frequency",

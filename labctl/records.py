@@ -3,6 +3,7 @@
 Everything is in SI units and refers to the probe tips.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -14,6 +15,7 @@ from labctl.twoport.matrix import Complex, Real
 from labctl.twoport.network import TwoPort
 
 SAME_TEMPERATURE = 2.0  # K; a chuck that holds one temperature stays within this
+TYPICAL_PROBE_GAIN = 10**-0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +39,26 @@ class NoiseReadings:
     state: NDArray[np.int64]  # (reading,): index into SourceStates; a state may be repeated
     cold: Real  # (reading, frequency): noise source off
     hot: Real  # (reading, frequency): noise source on
-    scatter: Real  # (reading,): expected relative standard deviation, 1/√(Bτ)
+    scatter: Real  # (reading,): expected relative standard deviation, the jitter times 1/√(Bτ)
+
+
+@dataclass(frozen=True, eq=False)
+class PathCalibration:
+    """What the VNA sees of the noise source's path from port 2, with the probes on the thru."""
+
+    frequency: Real
+    thru: Complex  # (frequency, 2, 2): both switches to the VNA
+    # (4, frequency): S22 with a short, an open and a load in the noise source's place, and with it.
+    reflection: Complex
+
+
+@dataclass(frozen=True)
+class Repeatability:
+    """What a calibration has measured of the bench's scatter. NaN for what it has not."""
+
+    jitter: float = math.nan  # the receiver's scatter, over that of the radiometer equation
+    tuner_repeatability: float = math.nan  # of Γs, in each part
+    switch_repeatability: float = math.nan  # dB, of each switch's loss
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +73,14 @@ class NoiseCalibration:
     input_gain: Real  # (frequency,): available gain, noise source to probe tip, tuner at home
     room_temperature: float
     chuck_temperature: float
+    source_warming: float = 0.0  # K, of the noise source above the room
+    probe_warming: float = 0.0  # the share of the chuck's rise that the input probe takes on
+    # The next three are (frequency,), or one value for all.
+    probe_gain: Real | float = TYPICAL_PROBE_GAIN
+    enr_sigma: Real | float = math.nan  # dB, where the noise source's file gives it
+    source_change: Real | float = math.nan  # |Γon − Γoff|, likewise
+    path_measured: bool = False  # whether `input_gain` is that of a path calibration
+    repeatability: Repeatability = Repeatability()
 
     @property
     def fits_reflection(self) -> bool:
@@ -74,18 +103,4 @@ class Measurement:
     flags: tuple[str, ...] = ()
     # What a solver knows beside the two-port: columns of noise.csv under "noise", and tables.
     simulated: Mapping[str, dict[str, NDArray[Any]]] = field(default_factory=dict)
-
-
-@dataclass(frozen=True)
-class BenchUncertainty:
-    """Standard uncertainties that the bench file states. What it leaves out counts as zero."""
-
-    enr: float = 0.0  # dB
-    path_loss: float = 0.0  # dB
-    room_temperature: float = 0.0  # K
-    chuck_temperature: float = 0.0  # K
-    # The VNA's residual errors, in each real and imaginary part, at each port.
-    directivity: float = 0.0
-    source_match: float = 0.0
-    tracking: float = 0.0
-    tuner_repeatability: float = 0.0  # of Γs, in each part, anew at each visit
+    switched: bool = False  # whether the RF switches have moved between the dummies and its S

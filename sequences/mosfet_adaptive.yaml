@@ -7,7 +7,7 @@ limits:
   vna_power: -20 dBm
 noise:
   frequencies: {from: 2 GHz, to: 18 GHz, step: 1 GHz}
-  target: {nfmin: 0.04 dB}
+  target: {nfmin: 0.1 dB}
   time_limit: 300 s
 steps:
   - calibrate: noise

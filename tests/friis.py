@@ -72,6 +72,22 @@ class Bench:
     rng: np.random.Generator | None = None  # None for a perfect bench
     scatter: float = 0.002
     trace: float = 2.5e-4
+    source_warming: float = 0.0
+    source_change: complex = 0j  # of its reflection, when it is on
+
+    @property
+    def hot_step(self):
+        """Into a matched load."""
+        return (1 - abs(GAMMA_SOURCE) ** 2) * SOURCE_GAIN * (290 * (1 + ENR) - self.room)
+
+    def sources(self):
+        """The reflection and the temperature at the probe tip, with the noise source off and on."""
+        on = GAMMA_SOURCE, SOURCE_GAIN
+        if self.source_change:
+            on = through(PATHS, GAMMA_NOISE_SOURCE + self.source_change)
+        own = self.room + self.source_warming, 290 * (1 + ENR)
+        for (gamma, gain), kelvin in zip(((GAMMA_SOURCE, SOURCE_GAIN), on), own, strict=True):
+            yield gamma, gain * kelvin + (1 - gain) * self.room
 
     def vna(self, s, sigma=None):
         sigma = sigma or self.trace
@@ -84,22 +100,32 @@ class Bench:
         return NoiseReadings(F, states, cold, hot, np.full(len(states), self.scatter))
 
     def calibration(self, states=STATES):
-        gamma, gain = through(THRU, GAMMA_SOURCE)
-        hot_source = SOURCE_GAIN * 290 * (1 + ENR) + (1 - SOURCE_GAIN) * self.room
-        powers = (power(gamma, gain * t + (1 - gain) * self.chuck) for t in (self.room, hot_source))
+        powers = []
+        for source, kelvin in self.sources():
+            gamma, gain = through(THRU, source)
+            powers.append(power(gamma, gain * kelvin + (1 - gain) * self.chuck))
         s = np.array([skrf.network.a2s(np.linalg.inv(PATHS[0]) @ path @ THRU) for path in PATHS])
         return NoiseCalibration(
-            SourceStates(F, np.arange(48)[:, None], self.vna(s), self.vna(gamma)),
+            SourceStates(
+                F, np.arange(48)[:, None], self.vna(s), self.vna(through(THRU, GAMMA_SOURCE)[0])
+            ),
             self.vna(through(THRU, GAMMA_RX)[0]),  # the thru is symmetric
             self.readings(states, *powers),
             ENR,
             SOURCE_GAIN[0],
             self.room,
             self.chuck,
+            self.source_warming,
         )
 
-    def device(self, states=STATES):
-        t_device = noise_temperature(GAMMA_SOURCE, *ca_to_parameters(DUT.ca))
-        cold = power(GAMMA_OUT, DUT_GAIN * (self.room + t_device))
-        cold[abs(GAMMA_OUT) >= 1] *= 100  # it oscillates
-        return self.readings(states, cold, cold * np.nan), TwoPort(F, self.vna(S_DUT, 1e-3))
+    def device(self, states=STATES, hot=False):
+        """With `hot`, the first reading has a hot power."""
+        powers = []
+        for source, kelvin in self.sources():
+            gamma, gain = through(skrf.network.s2a(S_DUT), source)
+            t_device = noise_temperature(source, *ca_to_parameters(DUT.ca))
+            read = power(gamma, gain * (kelvin + t_device))
+            powers.append(np.where(abs(gamma) >= 1, 100 * read, read))  # it oscillates
+        readings = self.readings(states, *powers)
+        readings.hot[int(hot) :] = np.nan
+        return readings, TwoPort(F, self.vna(S_DUT, 1e-3))

@@ -19,7 +19,7 @@ import numpy as np
 from labctl import open_run
 from labctl.cli.display import Display
 from labctl.store.writer import RunWriter
-from runs import THOROUGH, labctl, short_sequence
+from runs import THOROUGH, labctl, short_band_sequence, short_sequence
 
 POINTS = 12 if THOROUGH else 3
 
@@ -103,17 +103,24 @@ def one_run(folder, rng, landed):
         for kind in ("raw", "results"):
             assert list(file[f"{kind}/summary/point"]) == list(range(POINTS))
         assert np.isfinite(file["results/summary/gm"][:]).all()
+        if "parts" in file:
+            of_point = file["parts/summary/of_point"][:][file["parts/powers/part"][:]]
+            read = np.c_[of_point, file["parts/powers/state"], file["parts/powers/frequency"]]
+            read = read[read[:, 1] > 0]  # home is read again, for the present gain
+            assert len(np.unique(read, axis=0)) == len(read), "a reading was taken twice"
     assert not list(folder.glob("run.h5.*"))
 
 
 def main(folder, kills):
     rng, landed = random.Random(0), collections.Counter()
-    sequence = short_sequence(gate=[f"{0.7 + n / 10:.1f} V" for n in range(POINTS)])
-    (folder / "sequence.yaml").write_text(sequence)
+    gate = [f"{0.7 + n / 10:.1f} V" for n in range(POINTS)]
+    sequences = short_band_sequence(gate), short_sequence(gate=gate)
+    (folder / "sequence.yaml").write_text(sequences[1])
     assert labctl("run", folder / "sequence.yaml", "--sim", "--out", folder / "warm.h5").status == 0
     runs = 0
     while landed.total() < kills:
         runs += 1
+        (folder / "sequence.yaml").write_text(sequences[runs % 2])
         one_run(folder / str(runs), rng, landed)
     print(f"{landed.total()} kills in {runs} runs: {dict(landed)}")
 

@@ -25,8 +25,23 @@ from labctl.sequence.document import Document
 from labctl.sequence.plan import make_plan
 from support import ROOT
 
+CERTAIN = (
+    dict.fromkeys(("enr", "path_loss", "path_calibration", "ripple"), "0 dB")
+    | dict.fromkeys(("switch_repeatability", "gain_drift"), "0 dB")
+    | dict.fromkeys(("room_temperature", "chuck_temperature", "source_temperature"), "0 K")
+    | dict.fromkeys(("directivity", "source_match", "tracking", "vna_ripple"), 0)
+    | dict.fromkeys(("tuner_repeatability", "receiver_reflection", "source_reflection"), 0)
+    | {"probe_warming": "0 %", "contact_resistance": "0 ohm"}
+)
 DEMO = (ROOT / "sequences" / "mosfet_noise.yaml").read_text()
-BENCH = (ROOT / "sequences" / "bench.yaml").read_text()
+EXAMPLE = (ROOT / "sequences" / "bench.yaml").read_text()
+# Its instruments with nothing wrong but scatter. What the powers themselves put right is left to
+# its typical size, as in most users' files.
+_STATED = {n: x for n, x in CERTAIN.items() if "_reflection" not in n and n != "gain_drift"}
+PLAIN = EXAMPLE[: EXAMPLE.index("  temperature:")] + (
+    "room_temperature: 23 C\nchuck_temperature: 300 K\nsimulation: {imperfections: true}\n"
+)
+BENCH = PLAIN + yaml.safe_dump({"uncertainty": _STATED}, default_flow_style=None, width=999)
 EXACT = {"simulation": {"imperfections": False}}
 # The campaigns of kills, faults and signals run in full only on request.
 THOROUGH = bool(os.environ.get("LABCTL_THOROUGH"))
@@ -79,6 +94,14 @@ def short_sequence(**keys):
     bias = {"ramp_step": "0.4 V"}
     usual = {"gate": ["1.2 V"], "noise": noise, "s": s, "bias": bias, "extract": extract}
     return noise_sequence(**usual | keys)
+
+
+def short_band_sequence(gate=("1 V", "1.2 V")):
+    """The same with the path measured, and the biases swept inside each state."""
+    noise = {"frequencies": {"from": "5 GHz", "to": "17 GHz", "step": "3 GHz"}, "fit": "band"}
+    s = {"frequencies": {"from": "2 GHz", "to": "38 GHz", "step": "3 GHz"}}
+    text = short_sequence(gate=list(gate), noise=noise | {"states": 5}, s=s)
+    return changed(text, steps=[{"calibrate": "path"}, *yaml.safe_load(text)["steps"]])
 
 
 def plan_of(text):

@@ -13,7 +13,7 @@ from labctl_drivers.driver import PassiveDriver
 from labctl_drivers.errors import BeyondLimits, WrongInstrument
 from labctl_drivers.link import Link
 from labctl_drivers.roles import Position
-from labctl_drivers.slide_screw import SlideScrew
+from labctl_drivers.slide_screw import Seen, SlideScrew
 
 _PROMPT = "CCMT->"
 _REFUSED = re.compile(r"Result\s*=\s*-\d+")
@@ -59,8 +59,25 @@ class FocusITuner(PassiveDriver):
         self._carry_out("INIT", "INIT", sum(travel))
         self._confirm("INIT", self.home)
 
-    def candidates(self, count: int, frequency: Sequence[float]) -> list[Position]:
-        return self._mechanics().spread(count, frequency)
+    def trials(self, frequency: Sequence[float]) -> list[Position]:
+        """Positions that show how the reflection grows with each probe's depth.
+
+        Args:
+            frequency: The band that the states are for, in Hz.
+        """
+        return self._mechanics().trials(frequency)
+
+    def candidates(
+        self, count: int, frequency: Sequence[float], seen: Seen | None = None
+    ) -> list[Position]:
+        """Distinct states, home first, that spread over the Smith chart in this band.
+
+        Args:
+            count: How many are wanted.
+            frequency: In Hz.
+            seen: For each of the `trials`, |Γ| at each frequency. Without it, a law is assumed.
+        """
+        return self._mechanics().spread(count, frequency, seen)
 
     def move(self, position: Position) -> None:
         travel = self._mechanics().travel

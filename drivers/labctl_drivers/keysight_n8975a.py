@@ -32,7 +32,8 @@ _TUNING = 0.5  # s per point at most, for the oscillator and the attenuators
 class KeysightN8975A(ScpiRadiometer):
     """Driver of an Agilent N8973A to N8975A noise figure analyser, as a receiver of noise power.
 
-    The `MAN` commands may be refused outside manual mode, so no run depends on them.
+    The `MAN` commands may be refused outside manual mode, so no run depends on them unless it
+    asks for that mode.
 
     Args:
         link: The connection to the instrument.
@@ -40,6 +41,8 @@ class KeysightN8975A(ScpiRadiometer):
             readings share one scale.
         tour_each_band: Whether a run visits all tuner states on one side of 3 GHz, then all on the
             other. That spares the analyser's mechanical band switch.
+        manual_mode: Whether to read each frequency in manual mode. A sweep spends half of its time
+            on the hot power, wanted or not, so long cold readings then take half as long.
     """
 
     name = "Keysight N8975A"
@@ -49,6 +52,7 @@ class KeysightN8975A(ScpiRadiometer):
         "FETC:SCALAR:UNC:PCOL? LIN",
         "CONF:MODE:SYST:DOWN",
         "MAN:STAT",
+        "MAN:POW?",
         _SOURCE_OFF,
         *_RANGING,
     )
@@ -56,11 +60,18 @@ class KeysightN8975A(ScpiRadiometer):
     band_switch = 3e9  # above this, a mechanical switch of limited life selects another input
 
     def __init__(
-        self, link: Link, *, hold_ranging: bool = True, tour_each_band: bool = False
+        self,
+        link: Link,
+        *,
+        hold_ranging: bool = True,
+        tour_each_band: bool = False,
+        manual_mode: bool = False,
     ) -> None:
         check_choice("hold_ranging", hold_ranging, (False, True))
         check_choice("tour_each_band", tour_each_band, (False, True))
+        check_choice("manual_mode", manual_mode, (False, True))
         super().__init__(link)
+        self._manual_mode = manual_mode
         self.tour_each_band = tour_each_band
         self._hold_ranging = hold_ranging
         self._prepared = False
@@ -107,7 +118,8 @@ class KeysightN8975A(ScpiRadiometer):
         states = ("PHOT", "PCOL") if hot else ("PCOL",)
         parts = []
         for frequency in self._lists:
-            repeats = [self._powers(frequency, averages, states) for _ in range(sweeps)]
+            read = self._manual_powers if self._manual_mode else self._powers
+            repeats = [read(frequency, averages, states) for _ in range(sweeps)]
             parts.append(np.mean(repeats, axis=0))
         self._takes_source_off = self._takes_source_off and self._offer(_SOURCE_OFF)
 
@@ -170,6 +182,8 @@ class KeysightN8975A(ScpiRadiometer):
         self._loaded = frequency
 
     def _sweep(self, frequency: NDArray[np.float64], averages: int) -> None:
+        if self._manual_mode:  # a reading that failed has left it there
+            self._send("MAN:STAT OFF")
         if self._may_be_sweeping:  # it would ignore the trigger, and give the older readings
             self._send("ABOR")
         self._load(frequency)
@@ -189,3 +203,17 @@ class KeysightN8975A(ScpiRadiometer):
         power = np.array([self._ask_numbers(query, frequency.size) for query in queries])
         self._check(f"FETC:{form}:UNC")
         return np.where(power > 0, power, np.nan)
+
+    def _manual_powers(
+        self, frequency: NDArray[np.float64], averages: int, states: Sequence[str]
+    ) -> NDArray[np.float64]:
+        """The same in manual mode. The hot ones are read there too, so that all have one scale."""
+        timeout, decibels = TIMEOUT + _SWEEP_MARGIN * averages * ASSUMED_INTEGRATION + _TUNING, []
+        self._send("MAN:STAT ON")
+        for state in states:
+            self._send("MAN:NOIS ON" if state == "PHOT" else _SOURCE_OFF)
+            for one in frequency[:, None]:
+                self._load(one)
+                decibels.append(self._ask_numbers("MAN:POW?", 1, timeout)[0])
+        self._send("MAN:STAT OFF")
+        return 10 ** (np.reshape(decibels, (len(states), -1)) / 10)

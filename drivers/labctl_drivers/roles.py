@@ -244,11 +244,11 @@ class Task:
         text: The instruction, for a person.
         action: Its kind, for a simulator.
         values: The state for "tune", column, row and sub-site for "step", or kelvin for
-            "temperature".
+            "temperature". For "connect", 0 to 3: a short, an open, a load or the noise source.
     """
 
     text: str
-    action: Literal["tune", "separate", "step", "contact", "temperature", "realign"]
+    action: Literal["tune", "separate", "step", "contact", "temperature", "realign", "connect"]
     values: tuple[float, ...] = ()
 
 

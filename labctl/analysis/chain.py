@@ -10,13 +10,15 @@ from typing import Any
 
 import numpy as np
 
+from labctl.analysis.band_fit import BandFit
 from labctl.analysis.figures import at_spot
-from labctl.analysis.noise_columns import parameter_columns
-from labctl.analysis.noise_shares import shares
+from labctl.analysis.noise_columns import SPOT, noise_columns
+from labctl.analysis.noise_shares import shares, with_device_noise
 from labctl.analysis.uncertainty.propagation import Outputs
 from labctl.deembed import Fixture
 from labctl.deembed.fitted.fixture import current_elements
 from labctl.devices import DeviceKind
+from labctl.twoport.correlation import correlation_coefficient
 from labctl.twoport.matrix import Complex, Real
 from labctl.twoport.network import TwoPort
 
@@ -29,6 +31,8 @@ class ResultChain:
     kind: DeviceKind | None
     conditions: Mapping[str, float]
     weights: Real | None = None  # of the noise rows, as `DeviceKind.figures` takes them
+    band: BandFit | None = None  # in place of each frequency's own noise
+    bound: Complex | None = None  # where that is given beside: what the physical bound adds to it
 
     def __call__(
         self, fixture: Fixture, dut: TwoPort, elements: Mapping[str, Any], temperature: Any
@@ -37,8 +41,8 @@ class ResultChain:
 
     def with_sources(
         self, fixture: Fixture, dut: TwoPort, elements: Mapping[str, Any], temperature: float | Real
-    ) -> tuple[Outputs, Complex | None]:
-        """The results, and the intrinsic correlation matrix."""
+    ) -> tuple[Outputs, TwoPort, Complex | None]:
+        """The results, the de-embedded device, and its intrinsic correlation matrix."""
         device, cy = fixture.remove(dut, temperature), None
         if device.s.ndim > dut.s.ndim and np.ndim(temperature) == 0:  # only the noise differs
             device = TwoPort(device.frequency, device.s[0], device.noise_frequency, device.ca)
@@ -46,24 +50,41 @@ class ResultChain:
             zip(("ft", "fmax"), at_spot(device, self.spot_frequency), strict=True)
         )
         values |= current_elements(fixture)
-        noise = (
-            parameter_columns(device.ca, device.s_at(device.noise_frequency))
-            if dut.has_noise
-            else {}
-        )
-        if kind := self.kind:
-            kelvin = temperature + elements.get("heating", 0.0)
+        kind, kelvin, noise = self.kind, temperature + elements.get("heating", 0.0), {}
+        if dut.has_noise:
+            s, own = device.s_at(device.noise_frequency), {}
+            if self.bound is not None:
+                spot = replace(device, ca=device.ca + self.bound)
+                own = noise_columns(spot.ca, s, SPOT) | self._own_sources(spot, elements, kelvin)
+                ca = self.band(device, elements, kelvin) if self.band else spot.ca
+                dut, device = with_device_noise(fixture, dut, device, ca), replace(device, ca=ca)
+            noise = noise_columns(device.ca, s) | own
+        if kind:
             cy = kind.noise_sources(device, elements, kelvin) if dut.has_noise else None
             per_point, per_frequency = kind.figures(
                 device, elements, cy, kelvin, self.conditions, self.weights
             )
-            values |= {n: v for n, v in elements.items() if n in kind.exported} | per_point
+            assumed = kind.tests_of_laws if self.band else ()
+            values |= {n: v for n, v in elements.items() if n in kind.exported}
+            values |= {n: v * np.nan if n in assumed else v for n, v in per_point.items()}
             noise |= per_frequency
             if cy is not None:
                 parts = kind.noise_parts(device, elements, cy, kelvin)
                 noise |= shares(fixture, dut, device, temperature, parts)
         outputs = {("summary", name): np.asarray(value) for name, value in values.items()}
-        return outputs | {("noise", name): value for name, value in noise.items()}, cy
+        return outputs | {("noise", name): value for name, value in noise.items()}, device, cy
+
+    def _own_sources(
+        self, spot: TwoPort, elements: Mapping[str, Any], kelvin: Any
+    ) -> dict[str, Real]:
+        if self.kind is None:
+            return {}
+        cy = self.kind.noise_sources(spot, elements, kelvin)
+        found = {name: cy[..., port, port].real for port, name in enumerate(self.kind.sources)}
+        c = correlation_coefficient(cy)
+        return {
+            name + SPOT: v for name, v in (found | {"c_real": c.real, "c_imag": c.imag}).items()
+        }
 
 
 @np.errstate(all="ignore")

@@ -27,7 +27,7 @@ class CircuitFitter:
     ) -> CircuitFit:
         assert result.device is not None
         settings, known = self.settings, {**shared, **self.held(result)}
-        conditions = self.conditions(result)
+        conditions = self.conditions(result) | {"bench_error": settings.bench.fit_error}
         circuit = self.kind.fit(
             result.device, known, start, free=settings.include, conditions=conditions
         )

@@ -147,8 +147,10 @@ def choose(
         if exact and np.median(plain.discrepancy[1]) < _REAL_DISCREPANCY:
             return Choice()
     found = [fit_sweep(model, data, nearest)]
-    # Where the basic circuit leaves only scatter, no other start can fit better.
-    if not (plain and _is_close(plain) and _lead(found[0], plain) < -_RULED_OUT):
+    # Where the basic circuit leaves only the bench's errors, no other start can fit better.
+    left = max(fit.fit_error for fit in basic) if basic else math.inf
+    close = plain and (_is_close(plain) or left < points[0].errors.uncertainty.fit_error)
+    if not (plain and close and _lead(found[0], plain) < -_RULED_OUT):
         found += [fit_sweep(model, data, start) for start in further]
     found = _minima(found)
     lead = _lead(found[0], plain) if plain else math.inf

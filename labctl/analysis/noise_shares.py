@@ -1,6 +1,7 @@
 """Where the noise measured at the probe tips comes from: pads, lines and parts of the device."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -36,3 +37,10 @@ def shares(
     fmin, _, gamma_opt = ca_to_parameters(dut.ca)
     excess = np.broadcast_arrays(*(noise_factor(ca, gamma_opt) - 1 for ca in at_tips.values()))
     return {f"share_{name}": x / (fmin - 1) for name, x in zip(at_tips, excess, strict=True)}
+
+
+def with_device_noise(fixture: Fixture, dut: TwoPort, device: TwoPort, ca: Complex) -> TwoPort:
+    """`dut` as it would be if its de-embedded `device` had this noise."""
+    f = dut.noise_frequency
+    transfer = fixture.on(f).budget(dut.s_at(f))[0]
+    return replace(dut, ca=dut.ca + congruence(transfer, ca - device.ca))

@@ -6,13 +6,15 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from labctl import deembed
+from labctl.analysis.band_fit import LEAST_FREQUENCIES, BandFit, fit_band
 from labctl.analysis.chain import ResultChain, band_weights
 from labctl.analysis.comparison import compare
 from labctl.analysis.elements import CircuitFitter
 from labctl.analysis.figures import transit_frequencies
+from labctl.analysis.noise_columns import HIDDEN
 from labctl.analysis.settings import DEFAULT_TEMPERATURE, Settings
 from labctl.analysis.uncertainty import perturbations
-from labctl.analysis.uncertainty.assess import assess
+from labctl.analysis.uncertainty.assess import assess, variances_of
 from labctl.analysis.uncertainty.linear_fit import LinearFit
 from labctl.analysis.uncertainty.propagation import LinearisedPoint, Outputs
 from labctl.analysis.uncertainty.sources import ErrorSources, SharedChanges
@@ -26,7 +28,7 @@ from labctl.noise.fit import NoiseFit
 from labctl.noise.receiver import ReceiverCalibration
 from labctl.noise.uncertainty import cold_source_errors
 from labctl.point_result import PointResult, flagging_failure
-from labctl.records import BenchUncertainty, Measurement
+from labctl.records import Measurement
 from labctl.twoport import grid
 from labctl.twoport.correlation import is_physical
 from labctl.twoport.network import TwoPort
@@ -51,6 +53,25 @@ def with_simulated(result: PointResult, measurement: Measurement) -> PointResult
     return replace(
         result, values=result.values | values, noise=noise, tables=result.tables | tables
     )
+
+
+def _with_band_flags(
+    result: PointResult, band: BandFit | None, chain: ResultChain
+) -> list[tuple[str, ...]]:
+    assert result.device is not None
+    departs = band.departs & (not band.is_poor) if band else np.zeros(len(result.noise_flags), bool)
+    flags = [
+        with_flags(own, off_band_model=bool(d))
+        for own, d in zip(result.noise_flags, departs, strict=True)
+    ]
+    if chain.bound is None:
+        return flags
+    # A frequency's own result may rest on the bound, or be beyond it, where the band's is sound.
+    spent = {"noise_unphysical", *(["noise_bound", "states_ill_conditioned"] if chain.band else [])}
+    return [
+        with_flags(merge((f for f in own if f not in spent), found), no_band_fit=not chain.band)
+        for own, found in zip(flags, device_flags(result.device), strict=True)
+    ]
 
 
 @dataclass
@@ -99,7 +120,7 @@ class SweepAnalysis:
             if device.has_noise:
                 fit_flags = fit.flags if fit else [()] * len(dut.noise_frequency)
                 result.raw_ca, result.noise_flags = (
-                    dut.ca,
+                    fit.ca if fit else dut.ca,
                     list(map(merge, fit_flags, device_flags(device))),
                 )
         if result.device is None:
@@ -142,37 +163,47 @@ class SweepAnalysis:
         """The device in its fixture, with the noise that the powers give."""
         dut, readings, fit, noise = measurement.network, measurement.readings, None, None
         assert dut is not None
-        uncertainty = BenchUncertainty(**self.settings.uncertainty)
+        uncertainty, bound = self.settings.bench, None
         if readings is not None and receiver is not None:
             sparse = "invalid_power" not in measurement.flags
-            fit = fit_cold_source(readings, dut, receiver, uncertainty, sparse)
-            noise = cold_source_errors(readings, dut, receiver, fit, uncertainty)
+            fit = fit_cold_source(readings, dut, receiver, sparse)
+            noise, uncertainty = (
+                cold_source_errors(readings, dut, receiver, fit),
+                receiver.uncertainty,
+            )
             dut = TwoPort(dut.frequency, dut.s, fit.frequency, fit.ca)
-        return ErrorSources(
-            self.fixture, dut, temperature, uncertainty, self.dummy_noise, noise
-        ), fit
+        if self.settings.noise_fit == "band" and dut.has_noise:
+            free = fit.unbounded if fit else dut.ca
+            dut, bound = replace(dut, ca=free), dut.ca - free
+        given = self.fixture, dut, temperature, uncertainty, self.dummy_noise, noise
+        return ErrorSources(*given, switched=measurement.switched, bound=bound), fit
 
     def derived(
         self, result: PointResult, errors: ErrorSources, circuit: CircuitFit | None
     ) -> tuple[PointResult, ResultChain]:
         """A copy of the result with this circuit and every number that follows, and how they do."""
         chain = ResultChain(result.values["spot_frequency"], None, {})
-        if circuit and result.device:
+        if errors.bound is not None:
+            chain = replace(chain, bound=errors.inside(errors.bound[None])[0])
+        band = None
+        if circuit:
             kind, weights = self.fitter.kind, None
             if errors.weighing is not None and errors.local is not None:
-                weights = band_weights(kind, result.device, circuit.elements, errors.weighing)
+                weights = band_weights(kind, errors.device, circuit.elements, errors.weighing)
             doubtful = {"doubtful_fit": float(not _DOUBTS.isdisjoint(circuit.flags))}
-            chain = replace(
-                chain,
-                kind=kind,
-                conditions=self.fitter.conditions(result) | doubtful,
-                weights=weights,
-            )
+            conditions = self.fitter.conditions(result) | doubtful
+            band = self._band_fit(result, errors, circuit.elements)
+            used = band if band and not band.is_poor and errors.bound is not None else None
+            chain = replace(chain, kind=kind, conditions=conditions, weights=weights, band=used)
         elements = circuit.elements if circuit else {}
-        outputs, cy = chain.with_sources(self.fixture, errors.dut, elements, errors.temperature)
+        outputs, device, cy = chain.with_sources(
+            self.fixture, errors.dut, elements, errors.temperature
+        )
         values = {name: float(v) for (table, name), v in outputs.items() if table == "summary"}
-        noise = {name: v for (table, name), v in outputs.items() if table == "noise"}
-        result = replace(result, values=result.values | values, noise=noise)
+        noise = {n: v for (table, n), v in outputs.items() if table == "noise" and n[0] != HIDDEN}
+        result = replace(result, values=result.values | values, noise=noise, device=device)
+        if device.has_noise:
+            result.noise_flags = _with_band_flags(result, band, chain)
         if circuit and chain.kind:
             result.model_s, result.values["fit_error"] = circuit.s, circuit.fit_error
             is_full = chain.kind.netlist_of(elements) is not chain.kind.netlist
@@ -188,6 +219,17 @@ class SweepAnalysis:
                 for flags, bad in zip(result.noise_flags, unphysical.tolist(), strict=True)
             ]
         return result, chain
+
+    def _band_fit(
+        self, result: PointResult, errors: ErrorSources, elements: Mapping[str, float]
+    ) -> BandFit | None:
+        """Where none is asked for, it still shows which of a bench's frequencies depart."""
+        count = len(errors.dut.noise_frequency)
+        if count < LEAST_FREQUENCIES or (errors.bound is None and not errors.noise):
+            return None
+        kind, kelvin = self.fitter.kind, errors.temperature + elements.get("heating", 0.0)
+        current = result.values.get(kind.terminals.control.current, np.nan)
+        return fit_band(kind, errors.device, elements, kelvin, current, errors.covariance)
 
     def assessed(
         self,
@@ -212,4 +254,7 @@ class SweepAnalysis:
         elements = circuit.elements if circuit else {}
         point = LinearisedPoint(chain, self.fixture, errors.dut, elements, errors.temperature, fit)
         sources = errors.every(fit, shared, repeats)
-        return assess(result, point, errors, sources, rivals, self.settings.monte_carlo)
+        doubts = {"model": rivals} if rivals else {}
+        if chain.band and result.device:
+            doubts["band_model"] = variances_of(result.device, chain.band.doubt)
+        return assess(result, point, errors, sources, doubts, self.settings.monte_carlo)

@@ -6,10 +6,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from labctl.analysis.pools.pool import Pool
+from labctl.bench_uncertainty import BenchUncertainty
 from labctl.noise.calibration_errors import calibration_errors
 from labctl.noise.receiver import ReceiverCalibration, calibrate
 from labctl.point_result import PointResult, flagging_failure
-from labctl.records import BenchUncertainty
 from labctl.store import codec
 from labctl.store.layout import Record, RunSource
 
@@ -54,8 +54,8 @@ def _calibrate(work: _Work) -> bytes:
     """Pickled even for this process, since the order of a sum can depend on an array's strides."""
     receiver, failure = None, PointResult()
     with flagging_failure(failure):
-        receiver = calibrate(codec.decode_calibration(work[0]))
+        receiver = calibrate(codec.decode_calibration(work[0]), work[1])
         # The receiver keeps them. If they fail, each point that needs them will say so.
         with contextlib.suppress(Exception):
-            calibration_errors(receiver, work[1])
+            calibration_errors(receiver)
     return pickle.dumps(Calibrated(receiver, failure.error))

@@ -104,7 +104,7 @@ class SecondPass:
         for k, point in enumerate(sample if elements and not choice.full else ()):
             circuit, held = refitted(k)
             if held and "poor_fit" not in circuit.flags:
-                errors = self._errors(point._replace(receiver=None))
+                errors = self._errors(point)
                 errors = replace(errors, cold=fitter.cold_errors(point.result, circuit))
                 fit = fitter.linearised(point.result, circuit.elements, elements)
                 agreeing.append((errors, fit))
@@ -190,11 +190,9 @@ class SecondPass:
 
     def _candidate(self, point: Sampled) -> Candidate:
         fitter, result = self.analysis.fitter, point.result
-        assert result.device is not None
         conditions, known = fitter.conditions(result), fitter.held_in_full(result)
-        return Candidate(
-            self._errors(point), result.device, fitter.stored(result), conditions, known
-        )
+        errors = self._errors(point)
+        return Candidate(errors, errors.device, fitter.stored(result), conditions, known)
 
     def _cold(self, own: Sequence[Sampled] | None) -> list[Candidate]:
         """The sweep's own further cold points, or those before it if it has none at all."""

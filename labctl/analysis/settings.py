@@ -6,12 +6,14 @@ from math import inf
 from typing import Any
 
 from labctl import deembed, units
+from labctl.bench_uncertainty import BenchUncertainty
 from labctl.devices import DeviceKind, kinds
 from labctl.errors import InputError, suggest
 
 DEFAULT_TEMPERATURE = 300.0
 SERIES = ("fit", "cold")
 CIRCUITS = ("auto", "basic", "full")
+NOISE_FITS = ("spot", "band")
 MAX_DRAWS = 100_000
 
 
@@ -35,13 +37,20 @@ class Settings:
     # The papers' circuit, a real transistor's, or whichever the data asks for.
     circuit: str = field(default="auto", metadata={"choices": CIRCUITS})
     compare: bool = False  # whether to try every other de-embedding method too
-    # The fields of `BenchUncertainty`.
+    # Whether each frequency's noise stands alone, or one model is fitted over the band.
+    noise_fit: str = field(default="spot", metadata={"key": None})
+    # The fields of `BenchUncertainty`, and those of them that the bench file left out.
     uncertainty: Mapping[str, float] = field(default_factory=dict, metadata={"key": None})
+    typical: Sequence[str] = field(default=(), metadata={"key": None})
     monte_carlo: int = 0  # draws to take in place of linear propagation
 
     @property
     def kind(self) -> DeviceKind | None:
         return None if self.device is None else kinds()[_chosen("device", self.device, kinds())]
+
+    @property
+    def bench(self) -> BenchUncertainty:
+        return BenchUncertainty(**self.uncertainty, typical=frozenset(self.typical))
 
     @property
     def of_full_circuit(self) -> list[str]:
@@ -55,7 +64,7 @@ class Settings:
         `known` values add to those held, and may be text. A `bare` number in that is SI.
         """
         given = {name: value for name, value in options.items() if _is_given(value)}
-        found = self
+        found = replace(self, typical=()) if "uncertainty" in given else self
         if given.get("device", self.device) != self.device:  # these were of the other kind
             found = replace(found, known={}, include=(), series="fit", circuit="auto")
         found = replace(found, **{name: x for name, x in given.items() if name != "known"})
@@ -69,6 +78,9 @@ class Settings:
         _chosen("method", self.method, deembed.METHODS)
         _chosen("series", self.series, SERIES)
         _chosen("circuit", self.circuit, CIRCUITS)
+        _chosen("noise_fit", self.noise_fit, NOISE_FITS)
+        if self.noise_fit == "band" and not kind:
+            raise InputError("a fit over the band needs the kind of device", key="noise_fit")
         if self.circuit == "full" and not (kind and kind.full):
             able = " or ".join(name for name, own in kinds().items() if own.full)
             raise InputError(f"a full circuit needs a device of kind {able}", key="circuit")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from labctl.analysis.noise_columns import parameter_columns
-from labctl.noise.bound import near_bound_sigmas
+from labctl.noise.bound import near_bound
 from labctl.noise.fit import NoiseFit
 from labctl.noise.uncertainty import residual_errors
 from labctl.twoport.matrix import Mask, Real
@@ -20,7 +20,7 @@ def fitted_columns(fit: NoiseFit) -> dict[str, Real]:
     """Each noise parameter followed by its standard uncertainty, from the fit's own residuals."""
     factor = residual_errors(fit)
     moved = parameter_columns(fit.ca + _SMALL * factor)
-    near, drawn = near_bound_sigmas(fit.ca, factor)
+    near, _, drawn = near_bound(fit.ca, factor)
     columns = {"frequency": fit.frequency}
     for name, value in parameter_columns(fit.ca).items():
         change = moved[name] - value

@@ -3,6 +3,7 @@
 import bisect
 import math
 import pickle
+import re
 from collections import defaultdict, deque
 from dataclasses import dataclass, field, replace
 
@@ -12,12 +13,13 @@ from labctl.analysis.receivers import Receivers
 from labctl.analysis.second_pass import COLD_SAMPLE, spaced
 from labctl.analysis.settings import Settings
 from labctl.analysis.tasks import BLOCK, AnalysedPoint, BlockAnalysis, PointTask, freeze
+from labctl.bench_uncertainty import BenchUncertainty, completed
 from labctl.devices import DeviceKind
 from labctl.errors import AnalysisError
 from labctl.flags import merge, split_flags
 from labctl.noise.receiver import ReceiverCalibration
 from labctl.point_result import PointResult, flagging_failure
-from labctl.records import SAME_TEMPERATURE, BenchUncertainty, Measurement
+from labctl.records import SAME_TEMPERATURE, Measurement
 from labctl.store import codec
 from labctl.store.layout import SUMMARY, Record, RunSource, first_row
 from labctl.twoport.correlation import T0
@@ -31,9 +33,23 @@ _PLACE = ("wafer", "die_column", "die_row", "subsite")
 def stored_settings(source: RunSource, wafer: float | None = None) -> Settings:
     """The options that a run's results were derived with. Each wafer of a lot has its own."""
     own = (entry for entry in source.meta.get("wafers", ()) if entry["wafer"] == wafer)
-    settings = Settings(**next(own, source.meta)["settings"])
+    meta = next(own, source.meta)
+    stored = meta["settings"]
+    if "typical" not in stored and "bench" in meta:
+        # Such a file has zeros for all that its bench left out.
+        named = keys_after(meta["bench"], "uncertainty") or ()
+        stated = {name: x for name, x in stored["uncertainty"].items() if x or name in named}
+        stored = stored | completed(stated)
+    settings = Settings(**stored)
     # A file may state a single draw, which gives no spread.
     return replace(settings, monte_carlo=0) if settings.monte_carlo == 1 else settings
+
+
+def keys_after(text: str, key: str) -> list[str] | None:
+    """The keys within a section of a stored YAML file; None if it has no such section."""
+    bare = re.sub(r"#.*|[\"']", "", text)
+    found = re.search(rf"(?m)\b{key}\s*:((?:.|\n(?!\w))*)", bare)
+    return re.findall(r"(\w+)\s*:", found[1]) if found else None
 
 
 def action_of(source: RunSource, kind: str, key: int) -> int:
@@ -226,4 +242,4 @@ class RunAnalysis:
         return [f"the cold points cannot be used: {failure.error}"] if failure.error else []
 
     def _uncertainty(self, calibration: Record) -> BenchUncertainty:
-        return BenchUncertainty(**stored_settings(self._source, wafer_of(calibration)).uncertainty)
+        return stored_settings(self._source, wafer_of(calibration)).bench

@@ -20,12 +20,19 @@ _ROUNDS = (12, 36, 96)  # starts in each round of the search
 
 @np.errstate(all="ignore")
 def fit_circuit(
-    circuit: Circuit, device: TwoPort, known: Mapping[str, float], hint: Mapping[str, float] | None
+    circuit: Circuit,
+    device: TwoPort,
+    known: Mapping[str, float],
+    hint: Mapping[str, float] | None,
+    tolerated: float = 0.0,
 ) -> CircuitFit:
-    """Fits from the hint or the direct extraction, and searches while more than noise is left."""
+    """Fits from the hint or the direct extraction, and searches while more than noise is left.
+
+    A hint also ends the search if its `fit_error` is within what the bench's errors may leave.
+    """
     omega, s = usable(device)
     problem = Misfit(circuit, known, omega[None], s[None], np.ones((1, *s.shape)))
-    x, cost, error = _unweighted(problem, known, hint)
+    x, cost, error = _unweighted(problem, known, hint, tolerated)
     if not np.isfinite(cost):
         raise AnalysisError("the circuit has no finite S-parameters near this data")
 
@@ -49,7 +56,7 @@ def fit_circuit(
 
 
 def _unweighted(
-    problem: Misfit, known: Mapping[str, float], hint: Mapping[str, float] | None
+    problem: Misfit, known: Mapping[str, float], hint: Mapping[str, float] | None, tolerated: float
 ) -> tuple[Real, float, Complex]:
     """The lowest minimum, its cost and its error in S.
 
@@ -59,7 +66,8 @@ def _unweighted(
     hinted, warm = circuit.vector(hint or {})[None], None
     if hint and np.isfinite(hinted[:, problem.free]).all():
         warm = _descend(problem, problem.unknowns(hinted), near=True)
-        if _settled(problem, warm[0], error := problem.error(warm[0])):
+        error = problem.error(warm[0])
+        if _settled(problem, warm[0], error) or fit_error(error, problem.s[0]) < tolerated:
             return *warm, error
     direct = circuit.starts(problem.omega[0], problem.s[0], known, 1)
     found = _descend(problem, problem.unknowns(direct))

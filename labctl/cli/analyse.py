@@ -11,7 +11,7 @@ from labctl.errors import InputError, RunError
 def extract(args: Namespace) -> None:
     from labctl.analysis import importing
     from labctl.analysis.settings import Settings
-    from labctl.api import stated_uncertainty
+    from labctl.api import request_with
     from labctl.cli.info import summarise
     from labctl.run.signals import Signals
 
@@ -19,8 +19,10 @@ def extract(args: Namespace) -> None:
         raise InputError("--known gives an element twice")
     dummies = {name: path for name in DUMMIES if (path := getattr(args, name))}
     options = {own.name: getattr(args, own.name, None) for own in fields(Settings)}
-    options |= {"known": dict(args.known), "uncertainty": stated_uncertainty(args.bench)}
-    request = importing.Request(options, dummies, args.dataset)
+    options |= {"known": dict(args.known)}
+    request = request_with(
+        args.bench, options, dummies=dummies, dataset=args.dataset, correct=args.correct
+    )
     with Signals():  # so that any request to stop removes the partial output
         left_out = importing.extract(
             args.inputs, args.out, request, args.force, warn, args.jobs, args.scheduler

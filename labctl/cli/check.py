@@ -104,6 +104,8 @@ def _span(low: float, high: float, unit: str) -> str:
 def _describe(plan: Plan, action: Action) -> None:
     if isinstance(action, SetChuck):
         print(f"set the chuck to {action.temperature:g} K")
+    elif isinstance(action, Calibrate) and action.what == "path":
+        print(f"calibrate the path on the {action.place}: an operator connects three standards")
     elif isinstance(action, Calibrate):
         noise = plan.sequence.noise
         assert noise is not None

@@ -50,6 +50,9 @@ class Display(Observer):
     def warning(self, text: str) -> None:
         self._say(f"warning: {text}", error=True)
 
+    def checked(self, text: str) -> None:
+        self._say(text, error=True)
+
     def point_done(self, done: int, seconds_left: float) -> None:
         left = units.show_duration(seconds_left)
         self._progress.update(self._task, completed=done, left=left)

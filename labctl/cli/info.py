@@ -55,11 +55,10 @@ def summarise(path: Path, table: bool = False) -> None:
     print(line)
     if facts["circuits"]:
         print(f"  Equivalent circuit: {show_circuits(facts['circuits'])}.")
-    has_noise = facts.get("instruments", {}).get("receiver")
-    if has_noise and not any(facts["settings"]["uncertainty"].values()):
-        held = "random errors and the model's" if "full" in facts["circuits"] else "random errors"
-        print(f"  Error bars hold {held} only, since the bench file states no uncertainty.")
-    for text in filter(None, (facts["bias_warning"], *facts["damage"])):
+    found = [check["said"] for check in facts["checks"]]
+    found += [event["message"] for event in facts["events"] if event["kind"] == "corrected"]
+    notices = (facts["typical_uncertainties"], facts["bias_warning"], *facts["damage"])
+    for text in filter(None, (*found, *notices)):
         print(f"  {text}")
     for flag, count in facts["flags"].items():
         print(f"  {flag} on {count} of {facts['points_done']}: {FLAGS.get(flag, '')}")

@@ -156,6 +156,12 @@ def make_parser() -> argparse.ArgumentParser:
         "--bench", type=Path, metavar="B", help="take the stated uncertainties from this bench"
     )
     sub.add_argument(
+        "--correct", action="store_true", help="take its ENR, losses and temperatures too"
+    )
+    sub.add_argument(
+        "--noise-fit", metavar="HOW", help="spot: each frequency by itself; band: one model for all"
+    )
+    sub.add_argument(
         "--monte-carlo", type=int, metavar="N", help="find the uncertainties from N random draws"
     )
     sub.add_argument("--jobs", type=int, default=1, metavar="N", help="processes to use (1)")

@@ -88,6 +88,7 @@ class DeviceKind(ABC):
 
     sources: tuple[str, str]  # the columns of the intrinsic noise currents, input first
     band_sources: Sequence[str]  # the results per point that describe them over the band
+    tests_of_laws: Sequence[str] = ()  # results that a fit over the band takes for granted
     # For `share_…`: the resistors that make up each part, and the name of the intrinsic one.
     noisy_parts: Mapping[str, Sequence[str]] = NOTHING
     intrinsic_part = "intrinsic"
@@ -156,12 +157,14 @@ class DeviceKind(ABC):
     ) -> CircuitFit:
         """The circuit of one de-embedded bias point. `known` elements are fixed; `start` is a hint.
 
-        An optional element is absent from the result unless it is `free` or `known`.
+        An optional element is absent from the result unless it is `free` or `known`. Among the
+        `conditions`, `bench_error` is the `fit_error` that the bench may leave of a true circuit.
         """
         self.check_elements(known, free)
         netlist = self.netlist.having([*free, *known])
         fixed, hint = netlist.to_parameters(known), netlist.to_parameters(start or {})
-        found = fit_circuit(self.circuit(netlist.optional), device, fixed, hint)
+        tolerated = conditions.get("bench_error", 0.0)
+        found = fit_circuit(self.circuit(netlist.optional), device, fixed, hint, tolerated)
         elements = netlist.to_elements(found.elements) | dict(known)
         return replace(found, elements={name: float(value) for name, value in elements.items()})
 

@@ -1,5 +1,6 @@
 """The .enr file that comes with a noise source."""
 
+import cmath
 import math
 import re
 from dataclasses import dataclass
@@ -24,11 +25,12 @@ class Enr:
     frequency: Real
     enr_db: Real
     uncertainty_db: Real  # NaN where the file gives none
+    reflection_change: Real  # |Γon − Γoff|; likewise
     header: dict[str, str]  # by lower-case name, such as "serialnumber"
 
 
 def read_enr(path: str | PathLike[str]) -> Enr:
-    """Read a .enr file. The source's reflection, which some files give, is not read."""
+    """Read a .enr file."""
     source = SourceFile.read(path)
     header: dict[str, str] = {}
     rows, lines = [], []
@@ -44,15 +46,15 @@ def read_enr(path: str | PathLike[str]) -> Enr:
             lines.append(line)
     if not rows:
         raise source.error("the file holds no ENR values")
-    frequency, enr_db, uncertainty_db = np.array(rows).T
+    frequency, enr_db, uncertainty_db, change = np.array(rows).T
     check_frequencies(frequency, lines, source)
     if frequency[-1] < 1e6:
         cause = f"the highest frequency is {frequency[-1]:g} Hz; write the unit, as in '18 GHz'"
         raise source.error(cause, lines[-1])
-    return Enr(frequency, enr_db, uncertainty_db, header)
+    return Enr(frequency, enr_db, uncertainty_db, change, header)
 
 
-def _row(text: str, source: SourceFile, line: int) -> tuple[float, float, float]:
+def _row(text: str, source: SourceFile, line: int) -> tuple[float, ...]:
     # Read as a separator, the comma of "1 GHz 15,2" would give 15 ± 2 dB.
     if re.search(r"[^\s,]\s+[-+]?\d+,\d", text):
         raise source.error("a comma parts two values here; write decimals with a point", line)
@@ -77,4 +79,9 @@ def _row(text: str, source: SourceFile, line: int) -> tuple[float, float, float]
         raise source.error(f"{enr_db:g} dB is not the ENR of a noise source", line)
     if uncertainty_db < 0:
         raise source.error("the uncertainty is negative", line)
-    return scaled(frequency, factor), enr_db, uncertainty_db
+    change = math.nan
+    # Some files give the reflection in dB or as a VSWR, and do not say so.
+    if (reflections := values[3:7]) and all(0 <= size < 1 for size in reflections[::2]):
+        on, off = map(cmath.rect, reflections[::2], map(math.radians, reflections[1::2]))
+        change = abs(on - off) if on or off else math.nan  # zeros stand for no value
+    return scaled(frequency, factor), enr_db, uncertainty_db, change

@@ -4,46 +4,56 @@ NFmin and Γopt hold the root of a difference that nearly vanishes there.
 """
 
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
+from labctl.noise.cone import held_in_cone
 from labctl.noise.scatter import TWO_SIGMA
 from labctl.twoport.correlation import T0
 from labctl.twoport.matrix import Complex, Mask, Real
-from labctl.twoport.waves import ca_to_coefficients, square_root
+from labctl.twoport.waves import ca_to_coefficients, coefficients_to_ca, square_root
 
 NAMES = ("nfmin_db", "gamma_opt_mag", "gamma_opt_deg")
 
 _NEAR = 5.0  # standard deviations
-_DRAWS = 2048
-_LEAST_PHYSICAL = 40  # draws, to take a quantile of
+_DRAWS = 1024
+_LEAST = 1e-3  # of the error across the bound, in any other direction
+
+
+class NearBound(NamedTuple):
+    """By frequency."""
+
+    near: Mask
+    ca: Complex  # where it is near and beyond the bound, the likeliest one that is physical
+    sigmas: dict[str, Real]  # by NAMES; NaN where it is not near
 
 
 @np.errstate(all="ignore")
-def near_bound_sigmas(ca: Complex, factor: Complex) -> tuple[Mask, dict[str, Real]]:
-    """Where `ca` is near the bound, and standard uncertainties there; NaN at other frequencies.
+def near_bound(ca: Complex, factor: Complex, bounded: bool = False) -> NearBound:
+    """`factor` is (k, frequency, 2, 2). The σ are of `ca`'s figures, or of the `bounded` one's.
 
-    `factor` is (k, frequency, 2, 2). Matrices are drawn about `ca`, and those that are not physical
-    are dropped, since the truth is. σ is half the distance from the reported value that holds
-    95.45 % of the rest. It is NaN too where `ca` has no NFmin.
+    Matrices are drawn about the likeliest physical one, and each is held to the bound as a fit
+    would be. σ is half the distance from the reported value that holds 95.45 % of them.
     """
     x, changes = ca_to_coefficients(ca), np.moveaxis(ca_to_coefficients(factor), 0, -1)
     radius = np.linalg.norm(x[:, 1:], axis=-1)
     normal = np.c_[np.ones(len(x)), -x[:, 1:] / np.where(radius > 0, radius, 1)[:, None]]
     sigma = np.linalg.norm(normal[:, None] @ changes, axis=(-2, -1))
     near = (np.abs(x[:, 0] - radius) < _NEAR * sigma) & np.isfinite(sigma)
-    sigmas = {name: np.full(len(x), np.nan) for name in NAMES}
+    sigmas, physical = {name: np.full(len(x), np.nan) for name in NAMES}, ca.copy()
     for i in np.flatnonzero(near):
-        drawn = x[i, :, None] + square_root(changes[i] @ changes[i].T) @ _normal_draws()
-        drawn = drawn[:, drawn[0] >= np.linalg.norm(drawn[1:], axis=0)]
-        near[i] = drawn.shape[1] >= _LEAST_PHYSICAL
-        if near[i]:
-            distance = np.abs(_figures(drawn) - _figures(x[i, :, None]))
-            distance[2] = np.minimum(distance[2], 360 - distance[2])
-            rank = int(TWO_SIGMA * drawn.shape[1])
-            for name, reach in zip(NAMES, np.partition(distance, rank)[:, rank], strict=True):
-                sigmas[name][i] = reach / 2
-    return near, sigmas
+        root = square_root(changes[i] @ changes[i].T + (_LEAST * sigma[i]) ** 2 * np.eye(4))
+        centre = held_in_cone(root, x[i, None])
+        if x[i, 0] < radius[i]:
+            physical[i] = coefficients_to_ca(centre[0])
+        drawn = held_in_cone(root, centre + (root @ _normal_draws()).T)
+        distance = np.abs(_figures(drawn.T) - _figures((centre if bounded else x[i, None]).T))
+        distance[2] = np.minimum(distance[2], 360 - distance[2])
+        rank = int(TWO_SIGMA * _DRAWS)
+        for name, reach in zip(NAMES, np.partition(distance, rank)[:, rank], strict=True):
+            sigmas[name][i] = reach / 2
+    return NearBound(near, physical, sigmas)
 
 
 @cache

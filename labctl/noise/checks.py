@@ -1,17 +1,21 @@
 """Checks of the bench against what must be true: passive noise, and a linear device."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from labctl.noise.cold_source import power_model
-from labctl.noise.hot_step import predicted_step
+from labctl.noise.cold_source import fit_cold_source, power_model
+from labctl.noise.hot_step import gain_of, hot_steps, predicted_step, usual_drift
 from labctl.noise.receiver import ReceiverCalibration
 from labctl.records import NoiseReadings
 from labctl.twoport.convert import s_to_a
 from labctl.twoport.correlation import thermal_chain
-from labctl.twoport.matrix import Complex, Mask, Real
+from labctl.twoport.matrix import Complex, Real
 from labctl.twoport.network import TwoPort
+from labctl.twoport.parameters import ca_to_parameters, db
 from labctl.twoport.waves import delivered_temperature
 
+_SIGMA_PER_MEDIAN = 1.48  # of a normal distribution's deviations
 _SIGMAS = 5.0
 _PASSIVE_FLOOR = 0.02  # five times what trace noise of 1e-3 leaves in a predicted power
 
@@ -31,38 +35,57 @@ def verify_passive(
     the hot readings, whichever is worse; or their spread between states beyond the scatter, if
     that is larger. One wild reading moves neither. NaN where nothing can be compared.
     """
-    model = power_model(readings, network, receiver)
-    ca = thermal_chain(s_to_a(network.s_at(readings.frequency)), temperature)
+    model, s = power_model(readings, network, receiver), network.s_at(readings.frequency)
+    ca = thermal_chain(s_to_a(s), temperature)
     cold = model.offset + model.gain * delivered_temperature(ca, model.gamma_source)
-    hot = cold + predicted_step(readings, model, receiver)
+    hot = cold + predicted_step(readings, s, receiver)
+    # A usual drift is no failure, since each point's own hot reading puts it right.
+    changes = [gain_of(step, receiver).change for step in hot_steps(readings, s, receiver)]
+    drift = float(np.median(changes or [0.0]))
+    gain = 1 + (drift if abs(drift) <= usual_drift(receiver) else 0.0)
 
     departure = np.full(len(readings.frequency), np.nan)
     for ratio in (readings.cold / cold, readings.hot / hot):
         for i, column in enumerate(ratio.T):
             valid = np.isfinite(column)
             if valid.any():
-                found = _departure(column[valid] - 1, readings.scatter[valid].max())
+                found = _departure(column[valid] / gain - 1, readings.scatter[valid].max())
                 if not abs(found) <= abs(departure[i]):
                     departure[i] = found
     return departure
 
 
+@np.errstate(all="ignore")
+def passive_nfmin(
+    readings: NoiseReadings, network: TwoPort, receiver: ReceiverCalibration, temperature: float
+) -> dict[str, Real]:
+    """NFmin as it is fitted for a transistor, and as a passive network's S-parameters imply it."""
+    passive = thermal_chain(s_to_a(network.s_at(readings.frequency)), temperature)
+    first = np.arange(len(readings.state))[:, None] == 0
+    readings = replace(readings, hot=np.where(first, readings.hot, np.nan))
+    both = {
+        "nfmin_db": fit_cold_source(readings, network, receiver).ca,
+        "nfmin_db_passive": passive,
+    }
+    return {name: db(ca_to_parameters(ca).fmin) for name, ca in both.items()}
+
+
 def _departure(errors: Real, scatter: float) -> float:
     mean = float(np.mean(np.sort(errors)[1:-1] if len(errors) >= 5 else errors))
-    spread = float(np.median(np.abs(errors - np.median(errors)))) - scatter
+    spread = _SIGMA_PER_MEDIAN * (float(np.median(np.abs(errors - np.median(errors)))) - scatter)
     return mean if abs(mean) >= spread else spread
 
 
 @np.errstate(all="ignore")
-def passive_fails(departure: Real, readings: NoiseReadings) -> Mask:
-    """Where a departure is more than scatter and trace noise explain. False where it is NaN."""
-    variance = np.zeros(len(departure))
+def passive_limit(readings: NoiseReadings) -> Real:
+    """The largest departure that scatter and trace noise explain."""
+    variance = np.zeros(len(readings.frequency))
     for power in (readings.cold, readings.hot):
         valid = np.isfinite(power)
         of_mean = np.sum(valid * readings.scatter[:, None] ** 2, axis=0) / valid.sum(axis=0) ** 2
         variance = np.fmax(variance, of_mean)
     # The calibration is allowed as much scatter again.
-    return np.abs(departure) > np.hypot(_SIGMAS * np.sqrt(2 * variance), _PASSIVE_FLOOR)
+    return np.hypot(_SIGMAS * np.sqrt(2 * variance), _PASSIVE_FLOOR)
 
 
 @np.errstate(all="ignore")

@@ -23,6 +23,14 @@ def solve_in_cone(design: Real, target: Real) -> tuple[Real, Mask]:
     return x, bound
 
 
+def held_in_cone(root: Real, x: Real) -> Real:
+    """For each of x (count, 4), the likeliest point of the cone, for errors of root·rootᵀ."""
+    x, beyond = x.copy(), x[:, 0] < np.linalg.norm(x[:, 1:], axis=-1)
+    if beyond.any():
+        x[beyond] = _nearest_in_cone(root[None], np.linalg.solve(root, x[beyond].T).T)
+    return x
+
+
 def _apply(matrix: Real, vector: Real) -> Real:
     return np.vecdot(matrix, vector[..., None, :])
 

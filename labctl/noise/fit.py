@@ -41,6 +41,7 @@ class NoiseFit:
 
     frequency: Real
     ca: Complex  # chain correlation matrix; NaN where undetermined
+    unbounded: Complex  # the same without the physical bound, and so without its bias
     flags: Flags
     states_used: NDArray[np.int64]  # a repeated state counts once
     residual_db: Real  # rms of reading over model
@@ -116,7 +117,7 @@ def fit_powers(
     def kept(values: Real, filler: float) -> Real:
         return np.where(usable, values, filler).T[solvable]
 
-    x = np.full((len(frequency), 4), np.nan)
+    x, free = np.full((2, len(frequency), 4), np.nan)
     residual_db = np.full(len(frequency), np.nan)
     residual = np.full(usable.shape, np.nan)
     response = np.zeros((len(frequency), 4, len(power)))
@@ -130,6 +131,8 @@ def fit_powers(
         q, r = np.linalg.qr(design / (sigma * fitted)[..., None])
         response[solvable] = np.linalg.inv(r) @ q.mT * (usable.T[solvable] / sigma)[:, None]
         residual[:, solvable] = np.where(usable[:, solvable], (read / fitted - 1).T, np.nan)
+        beyond = np.vecdot(response[solvable], (read / fitted - 1)[:, None])
+        free[solvable] = x[solvable] + beyond * bound[solvable, None]
 
         count = usable.sum(axis=0)[solvable]
         residual_db[solvable] = np.sqrt(np.sum(db(read / fitted) ** 2, axis=-1) / count)
@@ -144,9 +147,17 @@ def fit_powers(
         "outliers": np.logical_or.reduce(outliers),
     }
     states = count_states(model.gamma_source, usable)
-    ca = coefficients_to_ca(x)
+    ca, unbounded = coefficients_to_ca(x), coefficients_to_ca(free)
     return NoiseFit(
-        frequency, ca, name_flags(flags), states, residual_db, outliers, residual, response
+        frequency,
+        ca,
+        unbounded,
+        name_flags(flags),
+        states,
+        residual_db,
+        outliers,
+        residual,
+        response,
     )
 
 

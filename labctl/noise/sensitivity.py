@@ -6,6 +6,7 @@ import numpy as np
 
 from labctl.noise.fit import PowerModel
 from labctl.noise.receiver import ReceiverCalibration
+from labctl.records import NoiseReadings
 from labctl.twoport.gain import output_reflection
 from labctl.twoport.grid import nearest
 from labctl.twoport.matrix import Complex, Real, pack, unpack
@@ -25,7 +26,8 @@ class PowerSensitivity:
     gamma_source: Complex
     s: Complex  # (..., 2, 2)
     receiver: Real  # (..., 7): in the order of `receiver_terms`
-    room_temperature: Real
+    source_temperature: Real
+    device_share: Real  # of the power, that which came through the device
 
 
 @np.errstate(all="ignore")
@@ -48,10 +50,14 @@ def mismatch_slope(gamma_source: Complex, s: Complex, gamma_rx: Complex) -> Comp
 
 @np.errstate(all="ignore")
 def sensitivity(
-    frequency: Real, model: PowerModel, s: Complex, receiver: ReceiverCalibration, ca: Complex
+    readings: NoiseReadings,
+    model: PowerModel,
+    s: Complex,
+    receiver: ReceiverCalibration,
+    ca: Complex,
 ) -> PowerSensitivity:
     """The slopes of `cold_source.power_model`, for a device with these S and this noise."""
-    at = nearest(receiver.frequency, frequency)
+    at = nearest(receiver.frequency, readings.frequency)
     gamma, gamma_rx = model.gamma_source, receiver.gamma_rx[at]
     s11, s12, s21, _ = unpack(s)
     gamma_out = output_reflection(s, gamma)
@@ -60,8 +66,9 @@ def sensitivity(
     x, rows = ca_to_coefficients(ca), basis(gamma)
     power = model.offset + model.gain * np.vecdot(rows, x)
     gain, scale = model.gain / power, receiver.kgb[at] * np.abs(outer) ** 2 / power
-    x[:, 1] += receiver.room_temperature  # the source adds (1 − |Γs|²)·Troom
-    share = gain * np.vecdot(rows, x)  # of the power, that which came through the device
+    # The source adds (1 − |Γs|²)·Ts.
+    x = x + receiver.source_temperature[np.ix_(readings.state, at)][..., None] * [0, 1, 0, 0]
+    share = gain * np.vecdot(rows, x)
 
     by_out = 2 * gamma_rx * outer + scale * slope(gamma_out, ca_to_coefficients(receiver.ca[at]))
     by_rx = 2 * gamma_out * outer
@@ -79,6 +86,7 @@ def sensitivity(
         by_s,
         np.concatenate([by_bench, scale[..., None] * basis(gamma_out)], axis=-1),
         gain * rows[..., 1],
+        share,
     )
     for part in parts:
         part[~np.isfinite(part)] = 0

@@ -25,22 +25,24 @@ _LEAST_IMPROVEMENT = 1e-9
 STABILITY_MARGIN = 0.015
 
 
-def stable_states(s: Complex, gamma_source: Complex) -> Mask:
-    """(state,): those at which a device of this S is stable over the whole band."""
+def stable_states(s: Complex, gamma_source: Complex, error: Real | float = 0.0) -> Mask:
+    """(state,): those that keep a device of this S stable over the band, with Γs off by `error`."""
     margin = np.clip((1 - np.abs(s[:, 1, 1])) / 2, 0, STABILITY_MARGIN)
-    unstable = np.abs(output_reflection(s, gamma_source)) >= 1 - margin
+    steepness = np.abs(s[:, 0, 1] * s[:, 1, 0] / (1 - s[:, 0, 0] * gamma_source) ** 2)
+    unstable = np.abs(output_reflection(s, gamma_source)) + error * steepness >= 1 - margin
     # Where no state is stable none can be preferred; the fit leaves that frequency out.
     return ~np.any(unstable[:, ~unstable.all(axis=0)], axis=-1) & ~unstable.all()
 
 
 def choose_states(
-    gamma_source: Complex, count: int, usable: Mask | None = None
+    gamma_source: Complex, count: int, usable: Mask | None = None, with_home: bool = False
 ) -> NDArray[np.intp]:
     """Ascending indices of `count` distinct states, or of all usable ones if there are fewer.
 
     `gamma_source` is (state, frequency); `usable` is (state,) or (state, frequency). The choice is
     D-optimal over the band: it maximises Σ log det of each frequency's information matrix, by
-    adding the best state in turn and then exchanging states while that gains.
+    adding the best state in turn and then exchanging states while that gains. `with_home`
+    keeps state 0 among them, if it is usable.
     """
     rows = _weighted_rows(gamma_source, usable)
     candidates = np.flatnonzero(rows.any(axis=(0, 2)))
@@ -48,14 +50,15 @@ def choose_states(
         return candidates
     rows = rows[:, candidates]
 
-    chosen: list[int] = []
-    for _ in range(count):
+    chosen = [0] if with_home and candidates[0] == 0 else []
+    kept = len(chosen)
+    for _ in range(kept, count):
         chosen.append(int(np.argmax(_gains(rows, chosen))))
 
     improved = True
     while improved:
         improved = False
-        for place, held in enumerate(chosen):
+        for place, held in enumerate(chosen[kept:], kept):
             gains = _gains(rows, chosen[:place] + chosen[place + 1 :])
             best = int(np.argmax(gains))
             if gains[best] > gains[held] + _LEAST_IMPROVEMENT:

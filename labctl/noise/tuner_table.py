@@ -1,6 +1,6 @@
 """Source states worked out from a tuner's own S-parameters, in place of measuring them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import reduce
 
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from labctl.errors import AnalysisError
 from labctl.noise.path import check_gain, follow, ghz, interpolable, parts_at
+from labctl.noise.receiver import behind, reciprocal
 from labctl.records import SourceStates
 from labctl.twoport.convert import a_to_s, s_to_a
 from labctl.twoport.gain import output_reflection
@@ -17,6 +18,7 @@ from labctl.twoport.matrix import Complex, Mask, Real, inv, mul
 from labctl.twoport.network import TwoPort
 
 LEAST_STATES = 4  # one for each noise parameter
+_MOST_SOURCE_REFLECTION = 0.3
 
 # A reflection turns up to twice as fast as S21. To hide a whole turn within 100 MHz, a tuner
 # would have to be 3 m long.
@@ -42,10 +44,12 @@ def source_states(
     thru: Complex,
     before: Sequence[TwoPort],
     after: Sequence[TwoPort],
+    seen_at: Callable[[tuple[int, ...]], Complex] | None = None,
 ) -> tuple[SourceStates, Real]:
     """What the VNA would see of each state, and the available input gain in state 0.
 
-    The path is a matched noise source, `before`, the tuner, `after` and the probe tip.
+    The path is the noise source, `before`, the tuner, `after` and the probe tip. `seen_at` gives
+    the VNA's reading at a position, from which the source's reflection follows; else it is matched.
 
     State 0 is `home`, or the least reflecting state if the table lacks that. Either is right: a
     VNA calibrated at the real home shows there the bare thru, with nothing of the tuner in it.
@@ -67,7 +71,13 @@ def source_states(
     kept = np.r_[kept[first], np.delete(kept, first)]
 
     feed, tuner, lead = parts_at(before, frequency), s[kept], parts_at(after, frequency)
-    gamma, gain = follow([*feed, tuner, *lead], len(frequency))
+    source = np.zeros(len(frequency), complex)
+    if seen_at:
+        whole = a_to_s(reduce(mul, map(s_to_a, [*feed, tuner[0], *lead, reciprocal(thru)])))
+        found = behind(whole, seen_at(tuple(position[kept[0]].tolist())))
+        # Files that ask for more than any noise source reflects are wrong, as the spot check shows.
+        source = found if (np.abs(found) < _MOST_SOURCE_REFLECTION).all() else source
+    gamma, gain = follow([*feed, tuner, *lead], source)
     check_gain(gain[0], frequency)
     # What lies before the tuner is the same in every state, so it drops out of the change.
     chain = reduce(mul, map(s_to_a, lead), s_to_a(tuner))

@@ -18,12 +18,13 @@ from labctl.report.groups import DeviceGroup, devices_of, find_groups, show_trai
 from labctl.report.headline import OF_THE_CIRCUIT, Headline
 from labctl.report.maps import with_some_maps
 from labctl.report.plain import plain_table
+from labctl.results.checks import of_bench
 from labctl.results.run import Run, results, source_of
 from labctl.store import codec
 from labctl.store.layout import SUMMARY, RunSource, first_row
 
 _LEAST_DETAILS = 4  # of each run, however many there are
-_UNDRAWN = ("action", "calibration", "time", "elapsed", "vna_power")
+_UNDRAWN = ("action", "calibration", "time", "elapsed", "vna_power", "switched")
 
 Details = Callable[[int, int], dict[str, Any]]  # of a run's index and a point
 
@@ -31,6 +32,7 @@ Details = Callable[[int, int], dict[str, Any]]  # of a run's index and a point
 def read_events(digest: Digest, source: RunSource) -> None:
     new = source.keys("events")[len(digest.events) :]
     digest.events += [first_row(source.get("events", key)[SUMMARY]) for key in new]
+    digest.checks = of_bench(source)
 
 
 def content_of(runs: Sequence[Run]) -> dict[str, Any]:
@@ -121,6 +123,7 @@ def _run(digest: Digest, groups: list[DeviceGroup]) -> dict[str, Any]:
         "planned": digest.meta["points_planned"],
         "facts": facts.facts(digest),
         "circuit": circuit(digest),
+        "checks": [(check.name, check.passed, check.text) for check in facts.checks_of(digest)],
         "sequence": digest.meta.get("sequence", ""),
         "model": digest.meta["model"]["text"] if "model" in digest.meta else "",
         **facts.flags_and_messages(digest),

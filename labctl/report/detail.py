@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from labctl.analysis.stored_run import stored_settings, wafer_of
 from labctl.errors import LabctlError
 from labctl.flags import join_flags
-from labctl.noise.cold_source import power_model
+from labctl.noise.cold_source import fit_cold_source, power_model, with_gains
 from labctl.noise.receiver import ReceiverCalibration, calibrate
 from labctl.point_result import PointResult
 from labctl.report.digest import Digest, raw_noise
@@ -88,7 +89,8 @@ class Detailer:
     def _receiver(self, source: RunSource, raw: Record) -> ReceiverCalibration:
         key = int(raw[SUMMARY]["calibration"][0])
         if self._last is None or self._last[0] != key:
-            self._last = key, calibrate(codec.decode_calibration(source.get("calibrations", key)))
+            stated = codec.decode_calibration(source.get("calibrations", key))
+            self._last = key, calibrate(stated, stored_settings(source, wafer_of(raw)).bench)
         return self._last[1]
 
 
@@ -104,7 +106,8 @@ def _states(raw: Record, receiver: ReceiverCalibration, result: PointResult) -> 
     measurement = codec.decode_measurement(raw)
     readings, network = measurement.readings, measurement.network
     assert readings is not None and network is not None and result.raw_ca is not None
-    model = power_model(readings, network, receiver)
+    gains = fit_cold_source(readings, network, receiver).gains
+    model = with_gains(power_model(readings, network, receiver), gains)
     gamma = model.gamma_source
     fitted = model.offset + model.gain * delivered_temperature(result.raw_ca, gamma)
     kelvin = (readings.cold - model.offset) / model.gain / (1 - np.abs(gamma) ** 2)

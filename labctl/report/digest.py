@@ -10,6 +10,7 @@ from labctl.analysis.noise_columns import parameter_columns
 from labctl.columns import NOISE, Shown, declared
 from labctl.flags import join_flags, merge, split_flags
 from labctl.point_result import PointResult
+from labctl.results.checks import Check
 from labctl.store import codec
 from labctl.store.layout import SUMMARY, Record, first_row
 from labctl.store.meta import RunMeta
@@ -18,6 +19,7 @@ from labctl.twoport.matrix import Real
 SPOT_FREQUENCY = 10e9  # the noise frequency nearest to this is shown first
 MOST_NOISE_ROWS = 10_000  # of a run; a long one keeps fewer frequencies of each point
 
+_HEADLINE = ("ft", "fmax", "nfmin_db", "rn")
 _RAW = ("nfmin_db_raw", "rn_raw", "ga_db_raw")
 
 
@@ -47,10 +49,12 @@ class Digest:
         self.noise_flags: dict[int, tuple[str, ...]] = {}  # raised at any frequency
         self.errors: dict[int, str] = {}
         self.noise: dict[int, tuple[Real, list[str]]] = {}  # `noise_names`, and each row's flags
+        self.repeatability: dict[int, dict[str, float]] = {}  # of the results in a headline
         self.detailed: set[int] = set()  # those with more to show than one row
         self.thinned = False
         self.bias_names: dict[str, None] = {}
         self.events: list[dict[str, Any]] = []
+        self.checks: list[Check] = []
         self.details: dict[int, dict[str, Any]] = {}  # by point
         self._columns: dict[str, array[float]] = {}
 
@@ -78,6 +82,9 @@ class Digest:
         self.flags[row] = result.flags
         self.noise_flags[row] = merge(*result.noise_flags)
         self.errors[row] = result.error
+        if "repeatability" in (budget := result.tables.get("budget", {})):
+            parts = zip(budget["quantity"].tolist(), budget["repeatability"].tolist(), strict=True)
+            self.repeatability[row] = {name: part for name, part in parts if name in _HEADLINE}
         self.details.pop(point, None)
         if result.device is not None or result.tables:
             self.detailed.add(row)

@@ -13,6 +13,7 @@ from labctl.flags import FLAGS, merge
 from labctl.report.circuit import circuits_of
 from labctl.report.digest import Digest
 from labctl.report.groups import DeviceGroup, show_trait
+from labctl.results.checks import Check, shot_noise, typical_notice
 from labctl.results.circuits import show_circuits
 from labctl.store.salvage import DAMAGED
 from labctl.store.source import bias_warning
@@ -82,6 +83,10 @@ def flags_and_messages(digest: Digest) -> dict[str, Any]:
     return {"cautions": _cautions(digest), "flags": flags, "messages": messages}
 
 
+def checks_of(digest: Digest) -> list[Check]:
+    return digest.checks + shot_noise(digest.meta, digest.column)
+
+
 def _cautions(digest: Digest) -> list[str]:
     meta, found = digest.meta, []
     settings = meta.get("settings", {})
@@ -100,7 +105,9 @@ def _cautions(digest: Digest) -> list[str]:
         found.append("The device is solved from a model file. Nothing here was measured.")
     elif meta.get("simulation"):
         found.append("The bench and the device are simulated. Nothing here was measured.")
-    if digest.has("ft_sigma") and not any(settings.get("uncertainty", {}).values()):
+    if notice := typical_notice(meta, digest.checks):
+        found.append(notice)
+    elif digest.has("ft_sigma") and not any(settings.get("uncertainty", {}).values()):
         held = " and the model's" if "full" in circuits_of(digest) else ""
         found.append(
             f"Error bars hold random errors{held} only: no uncertainty of the bench is stated."

@@ -42,7 +42,7 @@ class Headline:
     def __init__(self, digest: Digest, terminals: dict[str, str]) -> None:
         self._terminals, self._columns = terminals, digest.columns()
         self._flags, self._spot = list(digest.flags), math.nan
-        self._noise_flags = list(digest.flags)
+        self._noise_flags, self._repeatability = list(digest.flags), digest.repeatability
         table = digest.noise_table()
         if (frequency := table["frequency"]).size:
             self._spot = frequency[np.argmin(np.abs(frequency - SPOT_FREQUENCY))]
@@ -86,6 +86,18 @@ class Headline:
         best = [max(rows, key=score.item) for rows in (sound if any(sound) else known) if rows]
         return [(sorted(best, key=score.item)[(len(best) - 1) // 2], len(best))] if best else []
 
+    def _repeats(self, name: str, row: int) -> str:
+        """The random part of the uncertainty, where the bench adds much to it."""
+        part, sigmas = (
+            self._repeatability.get(row, {}).get(name),
+            self._columns.get(f"{name}_sigma"),
+        )
+        return (
+            show(part, unit_of(name), 2)
+            if part and sigmas is not None and part < 0.9 * sigmas[row]
+            else ""
+        )
+
     def _item(self, name: str, word: str, row: int, dies: int) -> dict[str, Any]:
         sigmas = self._columns.get(f"{name}_sigma")
         sigma = math.nan if sigmas is None else sigmas[row]
@@ -97,6 +109,7 @@ class Headline:
             "word": word,
             "frequency": show(self._spot, "Hz") if name in _AT_NFMIN else "",
             "value": with_sigma(self._columns[name][row], sigma, unit_of(name)),
+            "repeats": self._repeats(name, row),
             "where": ", ".join(where) or f"point {self._columns['point'][row]:.0f}",
             "row": row,
             "dies": dies,

@@ -14,7 +14,7 @@ from labctl.analysis.stored_run import RunAnalysis, with_drift
 from labctl.errors import InputError
 from labctl.flags import join_flags, merge, split_flags
 from labctl.point_result import PointResult
-from labctl.results import circuits, labelled
+from labctl.results import checks, circuits, labelled
 from labctl.store import codec
 from labctl.store.journal import Journal
 from labctl.store.layout import SUMMARY, RunSource, Table, first_row
@@ -126,7 +126,8 @@ class Run:
         """The run's status, settings, instruments, counts of flags and events, as plain data.
 
         `flags` counts the points that have each flag, themselves or on a noise row. `circuits`
-        counts those that have the "basic" equivalent circuit and the "full" one.
+        counts those that have the "basic" equivalent circuit and the "full" one. `checks` lists
+        what the run found out about its bench, with `passed` and the `figures`.
 
         Example:
             >>> run.info()["settings"]["method"]
@@ -147,6 +148,8 @@ class Run:
             flagged.update(with_drift(self._source, later, point, known).flags)
         events = self._source.keys("events")
         fits = self._source.table("results", SUMMARY, circuits.COLUMNS)
+        found = checks.of_bench(self._source)
+        found += checks.shot_noise(meta, self._column)
         return {
             "status": self.status,
             "points_planned": self.points_planned,
@@ -154,10 +157,16 @@ class Run:
             **{k: v for k, v in meta.items() if k not in ("status", "sequence", "bench")},
             "flags": dict(flagged),
             "circuits": circuits.count_circuits(fits),
+            "checks": [check._asdict() | {"said": check.said} for check in found],
+            "typical_uncertainties": checks.typical_notice(meta, found),
             "bias_warning": bias_warning(meta, self.status),
             "damage": damage_of(self._source),
             "events": [first_row(self._source.get("events", key)[SUMMARY]) for key in events],
         }
+
+    def _column(self, name: str) -> NDArray[np.float64]:
+        table = self._source.table("results", SUMMARY, [name])
+        return table.get(name, np.full(len(table.get("point", ())), np.nan))
 
     def close(self) -> None:
         """Let go of the file. Arrays and networks that were taken from it stay valid.

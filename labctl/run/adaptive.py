@@ -179,7 +179,7 @@ class Adaptive:
         readings = point.tour.readings
         averages = np.array(point.tour.integration) / source.noise.integration
         scatter = float(np.median(readings.scatter * np.sqrt(averages)))
-        trace, visit = self._trace, source.uncertainty.tuner_repeatability
+        trace, visit = self._trace, source.receiver.uncertainty.tuner_repeatability
         calibration = np.hypot(trace / np.sqrt(plan.sequence.s.calibration_averages), visit)
         errors = trace, float(calibration), visit
 

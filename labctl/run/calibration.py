@@ -5,23 +5,27 @@ import time
 import numpy as np
 
 from labctl import units
+from labctl.analysis.stored_run import stored_settings
 from labctl.deembed.vna import STANDARDS
 from labctl.errors import AnalysisError, RunError
 from labctl.flags import merge, split_flags
-from labctl.noise.checks import passive_fails, verify_passive
+from labctl.noise.checks import passive_limit, passive_nfmin, verify_passive
 from labctl.noise.receiver import calibrate
+from labctl.noise.repeatability import jitter_of
 from labctl.noise.states import choose_states
 from labctl.noise.tuner_table import TunerTable
-from labctl.records import Measurement, NoiseCalibration, SourceStates
+from labctl.records import Measurement, NoiseCalibration, Repeatability, SourceStates
+from labctl.results.checks import repeatability, verification
 from labctl.run.logbook import Logbook
-from labctl.run.meter import Meter, TunerTour
+from labctl.run.meter import Meter, ReadingRequest, TunerTour
 from labctl.run.powers import ColdSource
 from labctl.run.station import Station
 from labctl.run.tuning import Tuning
 from labctl.run.vna_session import VnaSession
 from labctl.sequence.actions import Place
+from labctl.sequence.bench_data import measured_loss
 from labctl.sequence.plan import Plan
-from labctl.sequence.timing import CALIBRATION_INTEGRATION, VERIFICATION_STATES
+from labctl.sequence.timing import VERIFICATION_STATES, calibration_readings, jitter_readings
 from labctl.store import codec
 from labctl.store.layout import SUMMARY, first_row, last
 
@@ -72,6 +76,7 @@ class NoiseCalibrations:
         if record is None:
             return
         current = self._use(source.keys("calibrations")[-1], codec.decode_calibration(record))
+        self._meter.jitter = float(np.nan_to_num(current.receiver.raw.repeatability.jitter, nan=1))
         for key in source.keys("verifications"):
             summary = first_row(source.get("verifications", key)[SUMMARY])
             if summary["calibration"] == current.key:
@@ -98,14 +103,14 @@ class NoiseCalibrations:
     def calibrate(self, action: int, temperature: float) -> None:
         """With the probes on the thru."""
         bench, frequency = self._station.bench, self._tuning.frequency
-        assert bench.data.enr and bench.file.room_temperature
-        known, gain = bench.data.tuner, None
+        known, stated = bench.data.tuner, bench.stated(frequency)
         if isinstance(known, TunerTable):
             if known.rejected:
                 self._log.warn(
                     f"{known.rejected} of the {known.total} rows of tuner_calibration are left out"
                 )
             known, gain = self._tuning.from_table(known)
+            stated.setdefault("input_gain", gain)
         if own := last(self._log.source, "tuners") or last(self._log.source, "calibrations"):
             known = codec.decode_states(own)
         states = self._tuning.confirm(known) if known else self._tuning.characterise()
@@ -114,17 +119,21 @@ class NoiseCalibrations:
                 f"the tuner is characterised again, since the known calibration fails: {states}"
             )
             states = self.characterise(action)
-        if bench.data.path_loss:
-            gain = 1 / bench.data.path_loss.ratio(frequency)
-        assert gain is not None
+        if path := last(self._log.source, "paths"):
+            stated |= {
+                "input_gain": 1 / measured_loss(path).ratio(frequency),
+                "path_measured": True,
+            }
+        measured = self._repeatability(states)
 
         self._station.observer.activity("receiver calibration")
         reflection = self._tuning.receiver_reflection()
-        chosen = np.union1d([0], choose_states(states.reflection, self._noise.states))
-        integration = CALIBRATION_INTEGRATION * self._noise.integration
+        count, longer = calibration_readings(self._noise)
+        chosen = np.union1d([0], choose_states(states.reflection, count))
+        integration = longer * self._noise.integration
         tour = TunerTour(self._meter, states).visit(chosen, integration, hot=len(chosen))
-        enr, room = bench.data.enr.ratio(frequency), bench.file.room_temperature
-        raw = NoiseCalibration(states, reflection, tour.readings, enr, gain, room, temperature)
+        stated |= {"chuck_temperature": temperature, "repeatability": measured}
+        raw = NoiseCalibration(states, reflection, tour.readings, **stated)
         # Only a calibration that works is stored, so that a resumed run makes it again.
         current = self._use(self._log.source.next_key("calibrations"), raw)
         self._log.add("calibrations", codec.encode_calibration(raw, **self._log.context(action)))
@@ -142,16 +151,27 @@ class NoiseCalibrations:
         gamma = current.receiver.gamma_source
         fresh = ~np.isin(np.arange(len(gamma)), avoid)
         chosen = choose_states(gamma, VERIFICATION_STATES, fresh if fresh.any() else None)
+        if name == "mismatch":  # it is measured as a transistor is
+            chosen = choose_states(gamma, self._noise.states, with_home=True)
+        # Cold, a passive structure is as warm as its source whatever Γs is. Hot, it shows Γs.
         readings = current.read(chosen, hot=len(chosen))
         departure = verify_passive(readings, network, current.receiver, temperature)
-        failed = passive_fails(departure, readings) | np.isnan(departure).all()
+        limit = passive_limit(readings)
+        failed = (np.abs(departure) > limit) | np.isnan(departure).all()
         flags = ("calibration_check_failed",) if failed.any() else ()
         context = self._log.context(action) | {"name": name, "calibration": current.key}
         record = codec.encode_measurement(
             Measurement({}, network, readings, temperature, flags), **context
         )
-        record["departures"] = {"frequency": readings.frequency, "departure": departure}
+        record["departures"] = {
+            "frequency": readings.frequency,
+            "departure": departure,
+            "limit": limit,
+        }
+        if name == "mismatch":
+            record["departures"] |= passive_nfmin(readings, network, current.receiver, temperature)
         self._log.add("verifications", record)
+        self._station.observer.checked(verification(record).said)
         current.flags += flags
         if flags:
             self._log.warn(
@@ -161,10 +181,26 @@ class NoiseCalibrations:
             )
         return not flags
 
+    def _repeatability(self, states: SourceStates) -> Repeatability:
+        """Once in a run. What the bench file states is not measured."""
+        if self.current and np.isfinite(self.current.receiver.raw.repeatability.jitter):
+            return self.current.receiver.raw.repeatability
+        stated, tuning = self._station.bench.file.stated_uncertainty, self._tuning
+        tuner = np.nan if "tuner_repeatability" in stated else tuning.tuner_repeatability(states)
+        switch = np.nan if "switch_repeatability" in stated else tuning.switch_repeatability()
+        self._station.observer.activity("the receiver's jitter")
+        self._meter.jitter, tour = 1.0, TunerTour(self._meter, states)
+        request = ReadingRequest(0, self._noise.integration, hot=True)
+        tour.take([request] * jitter_readings(len(states.frequency)))
+        self._meter.jitter = jitter_of(tour.readings)
+        found = Repeatability(self._meter.jitter, tuner, switch)
+        self._station.observer.checked(repeatability(found).said)
+        return found
+
     def _use(self, key: int, raw: NoiseCalibration) -> ColdSource:
         """Fails now, rather than after a night of points that cannot be analysed."""
         try:
-            receiver = calibrate(raw)
+            receiver = calibrate(raw, stored_settings(self._log.source).bench)
         except AnalysisError as error:
             raise RunError(str(error)) from None
         self.current = ColdSource(self._meter, self._noise, key, raw.states, receiver)

@@ -6,6 +6,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from labctl import files
+from labctl.analysis.stored_run import stored_settings
+from labctl.bench_uncertainty import completed
 from labctl.errors import InputError, RunError
 from labctl.run.analysis_thread import AnalysisThread
 from labctl.run.lock import bench_lock
@@ -64,6 +66,10 @@ def execute(
         _finish_analysis(plan, out, observer)
         return
     check_bench(plan, bench)
+    is_real = not (options.dry or options.replay or bench.file.simulation.server)
+    if is_real and bench.data.path_simulated:
+        cause = "that run was a rehearsal; measure the path without --sim, and name that run"
+        raise bench.document.error(("noise_source", "path_loss"), cause)
     if options.trace:
         if files.same(options.trace, out):
             raise InputError("the trace and the run need a file each", file=out)
@@ -194,6 +200,7 @@ class _Execution:
                 writer.event("resumed", f"resumed at point {writer.source.count('raw')}")
                 # The next resumption must use the bench as it now is.
                 now = _bench_meta(station.bench) | {"instruments": instruments, "measured": False}
+                now["settings"] = asdict(stored_settings(writer.source))
                 writer.update(**now | {"resumed": earlier.get("resumed", 0) + 1})
                 if meta["bench"] != earlier["bench"]:
                     writer.event(
@@ -207,7 +214,7 @@ class _Execution:
 
     def _meta(self, instruments: dict[str, InstrumentMeta], vna: VnaSession | None) -> RunMeta:
         plan, bench = self._plan, self._station.bench
-        settings = replace(plan.settings, uncertainty=bench.file.uncertainty.model_dump())
+        settings = replace(plan.settings, **completed(bench.file.stated_uncertainty))
         meta: RunMeta = {
             "points_planned": plan.points,
             "sequence": plan.document.text,

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from labctl.noise.route import distances, shortest_route
-from labctl.records import NoiseReadings, SourceStates
+from labctl.records import Measurement, NoiseReadings, SourceStates
 from labctl.run.station import Station
 from labctl.run.stopwatch import Stopwatch
 from labctl.twoport.matrix import Mask, Real
@@ -39,16 +39,11 @@ class Meter:
         both = 0 < self._upper.sum() < len(frequency)
         self.tours_each_band = both and bool(getattr(receiver, "tour_each_band", False))
         self.has_read = False
+        self.jitter = 1.0  # the receiver's scatter, over what its driver expects
 
     def bands(self) -> list[Mask]:
         """The frequencies on either side of the receiver's band switch, its present side first."""
         return [self._upper, ~self._upper] if self._in_upper else [~self._upper, self._upper]
-
-    def connect_receiver(self) -> None:
-        """Switch to the noise source and the receiver, which may be inside the VNA."""
-        roles = self.station.bench.roles
-        inside = roles["receiver"].address == roles["vna"].address
-        self.station.switch.route("noise_source", "vna" if inside else "receiver")
 
     def move(self, states: SourceStates, start: int, end: int) -> None:
         began = self.station.clock.now()
@@ -69,7 +64,7 @@ class Meter:
             self.stopwatch.read(int(at.sum()), integration, self.station.clock.now() - began)
         powers = np.full((2, len(at)), np.nan)
         powers[:, at] = found.cold, found.hot
-        return PowerReading(powers[0], powers[1], found.scatter, found.flags)
+        return PowerReading(powers[0], powers[1], self.jitter * found.scatter, found.flags)
 
 
 class TunerTour:
@@ -85,6 +80,7 @@ class TunerTour:
         self.at = 0
         self.state: list[int] = []
         self.integration: list[float] = []
+        self.flags_beside: list[str] = []  # of the bias under which it read
 
     def read(
         self, state: int, integration: float, at: Mask | None = None, hot: bool = False
@@ -121,6 +117,27 @@ class TunerTour:
         """By distance and not by the clock, so that it is the same in every run."""
         return shortest_route(distances(self._states.position), chosen, self.at)
 
+    def resumed(self, parts: Sequence[Measurement], integration: float) -> "TunerTour":
+        """With the readings that `latest` gave before a break."""
+        for part, read in ((part, part.readings) for part in parts if part.readings):
+            self._powers.append(
+                PowerReading(read.cold[0], read.hot[0], read.scatter[0], part.flags)
+            )
+            self.state.append(int(read.state[0]))
+            self.integration.append(integration)
+        return self
+
+    def latest(self, flags: Sequence[str]) -> Measurement:
+        """The last reading by itself."""
+        frequency, last = self._states.frequency, self._powers[-1]
+        state, scatter = np.array(self.state[-1:]), np.array([last.scatter])
+        readings = NoiseReadings(frequency, state, last.cold[None], last.hot[None], scatter)
+        return Measurement(readings=readings, flags=(*flags, *last.flags))
+
+    def take_over(self, state: int) -> None:
+        """Note that another tour has left the tuner at this state."""
+        self.at, self._routed = state, False
+
     def after_vna(self) -> None:
         """Note that the VNA has been used, which takes the tuner home and sets the switches."""
         self.at, self._routed = 0, False
@@ -135,7 +152,7 @@ class TunerTour:
 
     @property
     def flags(self) -> list[str]:
-        return [flag for power in self._powers for flag in power.flags]
+        return [flag for power in self._powers for flag in power.flags] + self.flags_beside
 
     def _groups(self, requests: Sequence[ReadingRequest]) -> list[list[int]]:
         """Those of one state, or all of them where a second tour is wanted to spare the switch."""
@@ -147,7 +164,7 @@ class TunerTour:
 
     def _go_to(self, state: int) -> None:
         if not self._routed:
-            self._meter.connect_receiver()
+            self._meter.station.connect_receiver()
         if state != self.at or not self._routed:
             self._meter.move(self._states, self.at, state)
         self.at, self._routed = state, True

@@ -18,6 +18,9 @@ class Observer:
     def warning(self, text: str) -> None:
         """Something that is also recorded in the run file."""
 
+    def checked(self, text: str) -> None:
+        """What a check of the bench has found."""
+
     def point_done(self, done: int, seconds_left: float) -> None:
         """This many points are safely stored."""
 

@@ -1,15 +1,17 @@
 """Measuring a device's noise powers at the source states of a calibration."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 from labctl.noise.cold_source import fit_cold_source
 from labctl.noise.fit import NoiseFit
 from labctl.noise.receiver import ReceiverCalibration
 from labctl.noise.states import choose_states, stable_states
-from labctl.records import BenchUncertainty, NoiseReadings, SourceStates
+from labctl.records import NoiseReadings, SourceStates
 from labctl.run.meter import Meter, ReadingRequest, TunerTour
 from labctl.sequence.schema import Noise
 from labctl.twoport.matrix import Mask
@@ -45,27 +47,39 @@ class ColdSource:
     ) -> None:
         self.meter, self.noise = meter, noise
         self.key, self.states, self.receiver = key, states, receiver
-        self.uncertainty = BenchUncertainty(**meter.station.bench.file.uncertainty.model_dump())
         self.flags: list[str] = []  # what its verification found
-        self._usual = choose_states(receiver.gamma_source, noise.states)
+        self._usual = choose_states(receiver.gamma_source, noise.states, with_home=True)
 
     def measure(self, dut: TwoPort) -> NoisePoint:
         """Read the cold powers at the source states at which the device is stable.
 
-        One hot reading comes with them, which checks the receiver's gain and linearity.
+        One hot reading comes with them, which gives the receiver's gain. It is best taken at home,
+        where the tuner has no error.
         """
-        stable, chosen = self.stable(dut), self._usual
-        if not stable[chosen].all():
-            if stable.sum() < 4:
-                return NoisePoint(dut, None, ["no_stable_states"])
-            chosen = choose_states(self.receiver.gamma_source, self.noise.states, stable)
-        tour = self.tour().visit(chosen, self.noise.integration, hot=1)
+        chosen = self.choose(self.stable(dut))
+        if chosen is None:
+            return NoisePoint(dut, None, ["no_stable_states"])
+        return self.finish(self.tour().visit(chosen, self.noise.integration, hot=1), dut)
+
+    def choose(self, stable: Mask) -> NDArray[np.int64] | None:
+        """The states to read, of those that are stable. None if they are too few."""
+        if stable[self._usual].all():
+            return self._usual
+        gamma, count = self.receiver.gamma_source, self.noise.states
+        return choose_states(gamma, count, stable, with_home=True) if stable.sum() >= 4 else None
+
+    def finish(self, tour: TunerTour, dut: TwoPort) -> NoisePoint:
+        """A point whose states are all read, with the outlying ones read again."""
         repeats = Repeats(tour, self)
         repeats.fit(dut)
         return NoisePoint(dut, tour.readings, tour.flags + self.flags, repeats.rows)
 
     def stable(self, dut: TwoPort) -> Mask:
-        return stable_states(dut.s_at(self.states.frequency), self.receiver.gamma_source)
+        # Some receivers pulse the noise source in every sweep, which changes its reflection.
+        bench, gamma = self.receiver.uncertainty, self.receiver.gamma_source
+        pulsed = bench.source_reflection * (1 - np.abs(gamma) ** 2)
+        error = np.hypot(pulsed, math.hypot(bench.directivity, bench.tuner_repeatability))
+        return stable_states(dut.s_at(self.states.frequency), gamma, error)
 
     def tour(self) -> TunerTour:
         return TunerTour(self.meter, self.states)
@@ -82,8 +96,8 @@ class Repeats:
         self.rows: list[int] = []
 
     def fit(self, dut: TwoPort) -> NoiseFit:
-        tour, receiver, uncertainty = self._tour, self._source.receiver, self._source.uncertainty
-        fit = fit_cold_source(tour.readings, dut, receiver, uncertainty)
+        tour, receiver = self._tour, self._source.receiver
+        fit = fit_cold_source(tour.readings, dut, receiver)
         for _ in range(REPEAT_ROUNDS):
             outlying = np.flatnonzero(fit.outliers.any(axis=1)).tolist()
             is_poor = any("noise_fit_poor" in flags for flags in fit.flags)
@@ -97,9 +111,12 @@ class Repeats:
             states = tour.route(tour.state[row] for row in rows)
             rows.sort(key=lambda row: states.index(tour.state[row]))
             # A disturbance that shows at some of a sweep's frequencies may lurk in the rest.
-            read = np.isfinite(tour.readings.cold)
+            read, hot = np.isfinite(tour.readings.cold), np.isfinite(tour.readings.hot)
             tour.take(
-                [ReadingRequest(tour.state[row], tour.integration[row], read[row]) for row in rows]
+                [
+                    ReadingRequest(tour.state[r], tour.integration[r], read[r], bool(hot[r].any()))
+                    for r in rows
+                ]
             )
-            fit = fit_cold_source(tour.readings, dut, receiver, uncertainty)
+            fit = fit_cold_source(tour.readings, dut, receiver)
         return fit

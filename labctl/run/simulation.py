@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from labctl.errors import InputError, RunError, suggest
+from labctl.records import TYPICAL_PROBE_GAIN
 from labctl.sequence.actions import Dummy
 from labctl.sequence.bench import Bench
-from labctl.sequence.bench_schema import FIXTURES
+from labctl.sequence.bench_schema import FIXTURES, Uncertainty
 from labctl.sequence.plan import Plan
+from labctl.twoport.parameters import db
 
 if TYPE_CHECKING:
     from labctl_sim import SimulatedBench, WaferMap
@@ -34,7 +36,7 @@ class DryRun:
 
 
 def simulate(bench: Bench, plan: Plan | None, dry: DryRun) -> "SimulatedBench":
-    """A bench wired as the file says, and of which all that the file states is true."""
+    """A bench wired as the file says, and as true to it as the file says it is."""
     from labctl_sim import MODELS, Fault, InstrumentSpec, Setup, SimulatedBench
 
     for role, binding in bench.roles.items():
@@ -42,17 +44,6 @@ def simulate(bench: Bench, plan: Plan | None, dry: DryRun) -> "SimulatedBench":
             cause = f"this driver has no simulated twin; {suggest(binding.driver, MODELS)}"
             raise bench.document.error((role, "driver"), cause)
     file = bench.file
-    stated: dict[str, Any] = {
-        "room_temperature": file.room_temperature,
-        "chuck_temperature": file.chuck_temperature,
-        "enr_db": bench.data.enr and bench.data.enr.pairs,
-        "input_loss_db": bench.data.path_loss and bench.data.path_loss.pairs,
-    }
-    stated = _as_uncertain_as_stated(
-        {n: v for n, v in stated.items() if v is not None}, bench, dry.seed
-    )
-    if plan:
-        stated["device"] = plan.kind.simulated_as
     instruments = {
         role: InstrumentSpec(b.driver, b.address, b.options) for role, b in bench.roles.items()
     }
@@ -72,7 +63,8 @@ def simulate(bench: Bench, plan: Plan | None, dry: DryRun) -> "SimulatedBench":
             compensating_prober=bool(file.prober and file.prober.compensates_temperature),
             wafer=_wafer(bench, plan),
             fixture=file.simulation.fixture or _fixture(plan),
-            **stated,
+            **_true_values(bench, dry.seed),
+            device=plan.kind.simulated_as if plan else Setup.device,
         )
         twin = SimulatedBench(setup)
         for fault in file.simulation.faults if dry.stream == 0 else ():
@@ -82,24 +74,52 @@ def simulate(bench: Bench, plan: Plan | None, dry: DryRun) -> "SimulatedBench":
         raise bench.document.error(("simulation",), str(error)) from None
 
 
-def _as_uncertain_as_stated(values: dict[str, Any], bench: Bench, seed: int) -> dict[str, Any]:
-    """The true values miss the stated ones by a draw from the bench file's uncertainties."""
-    if not (bench.file.simulation.imperfections and any(dict(bench.file.uncertainty).values())):
-        return values
-    sigma, draws = bench.file.uncertainty, np.random.default_rng([seed, 1]).standard_normal(4)
-    true: dict[str, Any] = {
-        "tuner_repeatability": sigma.tuner_repeatability,
-        "vna_residual": (sigma.directivity, sigma.source_match, sigma.tracking),
+def _true_values(bench: Bench, seed: int) -> dict[str, Any]:
+    """They miss the stated ones by the flaws, and by a draw from the uncertainties that are stated.
+
+    A typical uncertainty is no statement about this bench, and gives no error.
+    """
+    from labctl_sim import Flaws, Setup
+
+    file, data, perfect = bench.file, bench.data, not bench.file.simulation.imperfections
+    sigma, flaws = (
+        Uncertainty.model_validate({}) if perfect else file.uncertainty,
+        file.simulation.flaws,
+    )
+    own = dict(flaws)
+    more = {
+        n: own.pop(n) * (not perfect) for n in ("path_loss", "source_temperature", "probe_warming")
     }
-    names = ("enr_db", "input_loss_db", "room_temperature", "chuck_temperature")
-    sizes = (sigma.enr, sigma.path_loss, sigma.room_temperature, sigma.chuck_temperature)
-    for name, size, draw in zip(names, sizes, draws, strict=True):
-        error = float(size * draw)
-        if name in values and name.endswith("_db"):
-            true[name] = [(f, max(db + error, 0.0)) for f, db in values[name]]
-        elif name in values:
-            true[name] = values[name] + error
-    return values | true
+    names = ("enr", "path_loss", "room_temperature", "chuck_temperature", *list(more)[1:])
+    draws = np.random.default_rng([seed, 1]).standard_normal(len(names))
+    off = {
+        n: getattr(sigma, n) * float(z) + more.get(n, 0) for n, z in zip(names, draws, strict=True)
+    }
+
+    def moved(table: Any, by: float) -> list[tuple[float, float]]:
+        return [(f, max(db + by, 0.0)) for f, db in table]
+
+    room = file.room_temperature or Setup.room_temperature
+    source = (file.noise_source and file.noise_source.temperature) or room
+    own["switch_repeatability"] = own["switch_repeatability"] or sigma.switch_repeatability
+    own |= {name: getattr(sigma, name) for name in ("contact_resistance", "ripple", "vna_ripple")}
+    warming = file.probes.warming + off["probe_warming"]
+    probe = ((1e9, -db(np.array(TYPICAL_PROBE_GAIN)) if warming else 0.0),)
+    return {
+        "room_temperature": room + off["room_temperature"],
+        "chuck_temperature": (file.chuck_temperature or Setup.chuck_temperature)
+        + off["chuck_temperature"],
+        "enr_db": moved(data.enr.pairs if data.enr else Setup.enr_db, off["enr"]),
+        "input_loss_db": moved(
+            data.path_loss.pairs if data.path_loss else Setup.input_loss_db, off["path_loss"]
+        ),
+        "source_warming": source - room + off["source_temperature"],
+        "probe_loss_db": file.probes.loss.pairs if file.probes.loss else probe,
+        "probe_warming": warming,
+        "vna_residual": (sigma.directivity, sigma.source_match, sigma.tracking),
+        "tuner_repeatability": own.pop("tuner_repeatability") or sigma.tuner_repeatability,
+        "flaws": Flaws(**own),
+    }
 
 
 def served(bench: Bench) -> "RemoteBench":

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any, Literal, cast
 
 from labctl.errors import RunError
 from labctl.run.observer import Observer
@@ -60,6 +60,7 @@ class Station:
             self.instruments[role] = cast(Instrument, retrying)
         self.strangers: dict[str, str] = {}  # by role: why it is not the instrument that was meant
         self._landed: Place | None = None
+        self.switched = True  # whether the RF switches have left the VNA since this was cleared
 
     @property
     def vna(self) -> Vna:
@@ -131,6 +132,18 @@ class Station:
         for role, instrument in self.instruments.items():
             if stepping or role != "prober":
                 cast(Driver, instrument).check_ready()
+
+    def route(
+        self, source: Literal["vna", "noise_source"], load: Literal["vna", "receiver"]
+    ) -> None:
+        self.switched |= (source, load) != ("vna", "vna")
+        self.switch.route(source, load)
+
+    def connect_receiver(self) -> None:
+        """Switch to the noise source and the receiver, which may be inside the VNA."""
+        roles = self.bench.roles
+        inside = roles["receiver"].address == roles["vna"].address
+        self.route("noise_source", "vna" if inside else "receiver")
 
     def land(self, place: Place, again: bool = False) -> None:
         if place == self._landed and not again:

@@ -9,6 +9,7 @@ from labctl.run.analysis_thread import AnalysisThread
 from labctl.run.calibration import NoiseCalibrations, correct_vna
 from labctl.run.chuck import ThermalChuck
 from labctl.run.logbook import Logbook
+from labctl.run.path import calibrate_path
 from labctl.run.station import Station
 from labctl.run.sweeper import Sweeper
 from labctl.run.tuning import Tuning
@@ -45,7 +46,7 @@ class Steps:
         self._last_point: float | None = None
         self._held = {
             kind: {action_of(log.source, kind, key) for key in log.source.keys(kind)}
-            for kind in ("calibrations", "tuners", "verifications", "dummies")
+            for kind in ("calibrations", "tuners", "paths", "verifications", "dummies")
         }
 
     def carry_out(self, recalibrate: bool = False) -> None:
@@ -81,7 +82,10 @@ class Steps:
         if isinstance(action, Sweep):
             return self._sweeper is not None and self._sweeper.is_done(action)
         if isinstance(action, Calibrate):
-            return number in self._held["calibrations" if action.what == "noise" else "tuners"]
+            return (
+                number
+                in self._held["calibrations" if action.what == "noise" else f"{action.what}s"]
+            )
         return number in self._held["verifications" if isinstance(action, Verify) else "dummies"]
 
     @staticmethod
@@ -102,6 +106,10 @@ class Steps:
         if isinstance(action, Dummy):
             self._dummy(number, action.place)
             return
+        if isinstance(action, Calibrate) and action.what == "path":
+            assert self._vna is not None
+            calibrate_path(self._station, self._plan, self._vna, self._log, number)
+            return
         assert self._noise is not None
         if isinstance(action, Calibrate) and action.what == "tuner":
             self._noise.characterise(number)
@@ -121,6 +129,7 @@ class Steps:
             if not (warnings and self._lands_again(place, warnings[0], landing)):
                 break
             self._station.land(place, again=True)
+        self._station.switched = False
         for sentence in warnings:
             self._log.warn(f"{place}: {sentence}")
         self._log.add(
@@ -157,9 +166,9 @@ class Steps:
             if point >= source.meta.get("points_refined", 0):
                 self._analysis.add(point)
 
-    def _stored(self, sweep: Sweep, point: int, measured: bool) -> None:
+    def _stored(self, sweep: Sweep, point: int, timed: bool) -> None:
         now = self._clock.now()
-        taken = now - self._last_point if measured and self._last_point is not None else None
+        taken = now - self._last_point if timed and self._last_point is not None else None
         self._last_point = now
         self._pace.done(timing.duration(self._plan, sweep), taken)
         self._observer.point_done(point + 1, self._pace.seconds_left)

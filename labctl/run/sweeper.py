@@ -1,6 +1,6 @@
 """Measuring a sweep's points, and deciding what a bad contact, compliance or a limit does."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,13 +13,15 @@ from labctl.run import drift
 from labctl.run.adaptive import Adaptive
 from labctl.run.bias import BiasControl, LimitExceeded
 from labctl.run.contact import check_contact
+from labctl.run.interleave import Parts, interleaved
 from labctl.run.logbook import Logbook
-from labctl.run.powers import ColdSource
+from labctl.run.powers import ColdSource, NoisePoint
 from labctl.run.search import find_current
 from labctl.run.station import Station
 from labctl.run.vna_session import VnaSession
 from labctl.sequence.actions import Sweep, Visit
 from labctl.sequence.plan import Plan
+from labctl.sequence.timing import BLOCK, interleaves
 from labctl.store import codec
 
 # A reference point needs this much current, since below threshold any drift looks large.
@@ -54,13 +56,14 @@ class Sweeper:
         temperature: Callable[[], float | None],
         stored: Callable[[Sweep, int, bool], None],
     ) -> None:
-        """`stored` is told of each point, and whether it was measured rather than skipped."""
+        """`stored` is told of each point, and whether the time since the last was its own."""
         self._plan, self._station, self._vna, self._log = plan, station, vna, log
         self._temperature, self._stored = temperature, stored
         self._bias = BiasControl(station, plan)
         self._dummies = Dummies(log.source)
         self._contact: dict[Visit, tuple[str, ...]] = {}
         self._given_up: dict[Visit, str] = {}
+        self._parts = Parts(log)
 
     def run(self, action: int, sweep: Sweep, noise: ColdSource | None) -> None:
         """Measure the points that the run does not yet hold."""
@@ -85,9 +88,10 @@ class Sweeper:
         for point in self._missing(sweep) if cause else ():
             row = sweep.levels.rows[point - sweep.first_point]
             values = {**sweep.visit.conditions, **self._asked(sweep, row, None)}
-            flags = ("skipped", str(cause))
-            skipped = Measurement(values, temperature=self._temperature(), flags=flags)
-            self._store(job, point, skipped, measured=False)
+            held = self._parts.of(point, noise.key) if noise else []
+            first = held[0] if held else Measurement(values, temperature=self._temperature())
+            flags = merge(first.flags, ("skipped", str(cause)))
+            self._store(job, point, replace(first, flags=flags), timed=False)
 
     def is_done(self, sweep: Sweep) -> bool:
         """A break may have come between the last point and the reference point's last repeat."""
@@ -150,25 +154,85 @@ class Sweeper:
         try:
             if not missing and baseline is not None:
                 self._repeat(job, baseline, sweep.points[-1])
-            for point in missing:
-                self._station.observer.activity(f"point {point}, {sweep.visit.place}")
-                measurement = self._measure(job, point)
-                self._store(job, point, measurement, measured=True)
-                if "compliance" in measurement.flags and policy != "flag":
-                    self._react(
-                        sweep, policy, "compliance", f"an SMU is in compliance at point {point}"
-                    )
-                if baseline is None and self._can_be_reference(measurement):
-                    baseline = point
-                count = point - sweep.first_point + 1
-                due = every and (point == missing[-1] or count % every == 0)
+            size = BLOCK if self._interleaves(job) else 1
+            while missing:
+                whole = (
+                    self._together(job, missing[:size])
+                    if size > 1
+                    else self._alone(job, missing[0])
+                )
+                due = False
+                for point, measurement in whole:
+                    self._store(job, missing.pop(0), measurement, timed=size == 1)
+                    if "compliance" in measurement.flags and policy != "flag":
+                        cause = f"an SMU is in compliance at point {point}"
+                        self._react(sweep, policy, "compliance", cause)
+                    if baseline is None and self._can_be_reference(measurement):
+                        baseline = point
+                    count = point - sweep.first_point + 1
+                    due |= bool(every) and (not missing or count % every == 0)
                 if due and baseline is not None and not self._log.source.has("references", point):
                     self._repeat(job, baseline, point)
         except LimitExceeded as error:
             self._react(sweep, "lost", "limit_exceeded", str(error))
 
+    def _interleaves(self, job: _Job) -> bool:
+        """A receiver with a tour for each of its bands would cross between them at each bias."""
+        spares_switch = job.noise is not None and job.noise.meter.tours_each_band
+        return interleaves(self._plan, job.sweep) and not spares_switch
+
+    def _alone(self, job: _Job, point: int) -> Iterator[tuple[int, Measurement]]:
+        first, found = self._measure(job, point), None
+        if job.adaptive and first.network:
+            found = job.adaptive.measure(first.network, first.bias, self._temperature())
+        elif job.noise and first.network:
+            found = job.noise.measure(first.network)
+        yield point, self._with_noise(point, replace(first, temperature=self._temperature()), found)
+
+    def _together(self, job: _Job, points: list[int]) -> Iterator[tuple[int, Measurement]]:
+        """DC and S of each, up to any that ends the sweep, and then their noise in one tour."""
+        assert job.noise is not None
+        key, held = job.noise.key, dict[int, list[Measurement]]()
+
+        def store(point: int, part: Measurement) -> None:
+            self._parts.add(job.action, point, key, part)
+
+        def return_to(first: Measurement) -> list[str]:
+            flags, policy = (
+                self._return_to(job.sweep, first),
+                self._plan.sequence.bias.on_compliance,
+            )
+            if "compliance" in flags and policy != "flag":
+                self._react(job.sweep, policy, "compliance", "an SMU has gone into compliance")
+            return flags
+
+        exceeded = None
+        for point in points:
+            if not (parts := self._parts.of(point, key)):
+                try:
+                    parts = [replace(self._measure(job, point), temperature=self._temperature())]
+                except LimitExceeded as error:
+                    if not held:
+                        raise
+                    # The biases before it were within the limits, and each return checks them anew.
+                    exceeded = error
+                    self._bias.switch_off()
+                    self._bias.switch_on(job.sweep.levels)
+                    break
+                store(point, parts[0])
+            held[point] = parts
+            if parts[0].network is None:
+                break
+        self._station.observer.activity(f"noise of points {points[0]} to {max(held)}")
+        for point, first, found in interleaved(job.noise, held, return_to, store):
+            yield point, self._with_noise(point, first, found)
+        if exceeded:
+            raise exceeded
+
     def _measure(self, job: _Job, point: int) -> Measurement:
+        """Its DC and S."""
         sweep, levels, sequence = job.sweep, job.sweep.levels, self._plan.sequence
+        self._station.observer.activity(f"point {point}, {sweep.visit.place}")
         row = levels.rows[point - sweep.first_point]
         flags = list(self._contact.get(sweep.visit, ()))
         if not levels.search:
@@ -185,8 +249,7 @@ class Sweeper:
         values, dc_flags = self._bias.read_steady(sweep.settle)
         flags += dc_flags
         asked = self._asked(sweep, row, self._bias.levels[CONTROL])
-        values = {**sweep.visit.conditions, **values, **asked}
-        network = readings = None
+        values, network = {**sweep.visit.conditions, **values, **asked}, None
         go_on = "compliance" not in flags or sequence.bias.on_compliance == "flag"
         if self._vna and "s" in sweep.measure and go_on:
             network = self._vna.measure(sequence.s.averages)
@@ -195,18 +258,34 @@ class Sweeper:
                 flags.append("overrange")
             if self._vna.compresses(network, sequence.s.averages):
                 flags.append("vna_compression")
-            if job.noise:
-                if job.adaptive:
-                    found = job.adaptive.measure(network, values, self._temperature())
-                else:
-                    found = job.noise.measure(network)
-                network, readings = found.network, found.readings
-                values, flags = {**values, **found.values}, flags + found.flags
-                if found.repeated:
-                    rows = ", ".join(map(str, found.repeated))
-                    message = f"point {point}: outlying noise readings were taken again ({rows})"
-                    self._log.warn(message, "remeasured")
-        return Measurement(values, network, readings, self._temperature(), merge(flags))
+        switched = network is not None and self._station.switched
+        return Measurement(values, network, flags=merge(flags), switched=switched)
+
+    def _with_noise(self, point: int, first: Measurement, found: NoisePoint | None) -> Measurement:
+        if found is None:
+            return first
+        if found.repeated:
+            rows = ", ".join(map(str, found.repeated))
+            message = f"point {point}: outlying noise readings were taken again ({rows})"
+            self._log.warn(message, "remeasured")
+        bias, flags = {**first.bias, **found.values}, merge(first.flags, found.flags)
+        return replace(
+            first, bias=bias, network=found.network, readings=found.readings, flags=flags
+        )
+
+    def _return_to(self, sweep: Sweep, first: Measurement) -> list[str]:
+        """Set a point's bias again. Returns flags if its DC is not as it was."""
+        sequence, output = self._plan.sequence, self._plan.terminals.output
+        self._bias.apply([first.bias[name] for name in self._set_names(sweep)], sweep.settle)
+        readings, names = self._bias.readings(), (output.voltage, output.current)
+        now = dict(zip(names, (readings[OUTPUT].voltage, readings[OUTPUT].current), strict=True))
+        flags = [flag for reading in readings for flag in reading.flags]
+        if not self._can_be_reference(first):
+            return flags
+        if drift.change(first, Measurement(now), names) > sequence.bias.steady / 100:
+            now, flags = self._bias.read_steady(sweep.settle)
+        change = drift.change(first, Measurement(now), names)
+        return [*flags, *drift.drift_flags(change, sequence.checks.drift / 100)]
 
     def _set_names(self, sweep: Sweep) -> list[str]:
         pairs = zip(self._plan.terminals, sweep.levels.units, strict=True)
@@ -219,11 +298,11 @@ class Sweeper:
             asked[f"{self._plan.terminals.output.current}_target"] = row[CONTROL]
         return asked
 
-    def _store(self, job: _Job, point: int, measurement: Measurement, measured: bool) -> None:
+    def _store(self, job: _Job, point: int, measurement: Measurement, timed: bool) -> None:
         calibration = job.noise.key if job.noise else -1
         context = self._log.context(job.action) | {"calibration": calibration}
         self._log.put("raw", point, codec.encode_measurement(measurement, **context))
-        self._stored(job.sweep, point, measured)
+        self._stored(job.sweep, point, timed)
 
     def _raw(self, point: int) -> Measurement:
         return codec.decode_measurement(self._log.source.get("raw", point))
@@ -245,7 +324,7 @@ class Sweeper:
             repeat = replace(repeat, network=self._vna.measure(sequence.s.averages))
         calibration = self._log.source.get("raw", baseline)["summary"]["calibration"][0]
         if job.noise and first.readings and calibration == job.noise.key:
-            repeat = replace(repeat, readings=job.noise.read(first.readings.state[:1], hot=0))
+            repeat = replace(repeat, readings=job.noise.read(first.readings.state[:1], hot=1))
         output = self._plan.terminals.output
         change = drift.change(first, repeat, (output.voltage, output.current))
         repeat = replace(repeat, flags=drift.drift_flags(change, sequence.checks.drift / 100))

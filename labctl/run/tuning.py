@@ -1,9 +1,13 @@
 """The tuner's source states: measured with the VNA, or taken from a file and spot-checked."""
 
+import contextlib
+from typing import Any
+
 import numpy as np
 
 from labctl import units
 from labctl.errors import AnalysisError, RunError
+from labctl.noise.repeatability import scatter_of_throws, scatter_of_visits
 from labctl.noise.route import distances, shortest_route
 from labctl.noise.tuner_table import TunerTable, source_states
 from labctl.records import SourceStates
@@ -11,10 +15,11 @@ from labctl.run.station import Station
 from labctl.run.vna_checks import check_stimulus
 from labctl.run.vna_session import VnaSession
 from labctl.sequence.plan import Plan
-from labctl.sequence.timing import CANDIDATES_PER_STATE
+from labctl.sequence.timing import CANDIDATES_PER_STATE, REVISITS, THROWS
 from labctl.twoport import grid
 from labctl.twoport.matrix import Complex, Real
 from labctl_drivers import BeyondLimits
+from labctl_drivers.roles import Position
 
 SPOT_CHECKS = 3
 SPOT_TOLERANCE = 0.02  # of the source reflection
@@ -48,7 +53,7 @@ class Tuning:
 
     def characterise(self) -> SourceStates:
         station = self._station
-        home, *others = station.tuner.candidates(self._candidates, self.frequency.tolist())
+        home, *others = self._spread()
         positions = [home, *sorted(others)]
         s = np.empty((len(positions), len(self.frequency), 2, 2), dtype=complex)
         reflection = np.empty(s.shape[:2], dtype=complex)
@@ -58,6 +63,27 @@ class Tuning:
             s[state] = self._through(positions[state]) if state else self.thru()
             reflection[state] = self._reflection(positions[state])
         return SourceStates(self.frequency, np.array(positions), s, reflection)
+
+    def tuner_repeatability(self, states: SourceStates) -> float:
+        """σ of each part of Γs, from returns to three strong states, each from either side."""
+        self._station.observer.activity("the tuner's repeatability")
+        size = np.abs(states.reflection).mean(axis=1)
+        strong = np.flatnonzero(size >= np.median(size[1:]))
+        near = strong[np.argsort(distances(states.position)[0, strong])[:3]]
+        order = near[np.array(REVISITS) % len(near)]
+        s = np.array([self._through(tuple(states.position[k].tolist()), 1) for k in order])
+        return scatter_of_visits(s, order)
+
+    def switch_repeatability(self) -> float:
+        """σ of each switch's loss in dB, from the thru after each of some throws of both."""
+        station, sweeps = self._station, []
+        station.observer.activity("the switches' repeatability")
+        station.tuner.move(station.tuner.home)
+        for _ in range(THROWS):
+            station.connect_receiver()
+            station.route("vna", "vna")
+            sweeps.append(self._vna.sweep(1))
+        return scatter_of_throws(np.array(sweeps))
 
     def thru(self) -> Complex:
         s = self._through(self._station.tuner.home)
@@ -70,14 +96,17 @@ class Tuning:
         if getattr(self._station.receiver, "behind_port_2", False):
             return np.full(len(self.frequency), complex(np.nan, np.nan))
         self._station.tuner.move(self._station.tuner.home)
-        self._station.switch.route("vna", "receiver")
+        self._station.route("vna", "receiver")
         return self._sweep()[:, 0, 0]
 
     def from_table(self, table: TunerTable) -> tuple[SourceStates, Real]:
         """The states of a maker's file, and the available gain of the path at home."""
         data, home = self._station.bench.data, self._station.tuner.home
+        parts = self.thru(), data.before, data.after
         try:
-            return source_states(table, self.frequency, home, self.thru(), data.before, data.after)
+            with contextlib.suppress(BeyondLimits):  # of another tuner, as the spot check will say
+                return source_states(table, self.frequency, home, *parts, self._reflection)
+            return source_states(table, self.frequency, home, *parts)
         except AnalysisError as error:
             raise RunError(f"tuner_calibration cannot be used: {error}") from None
 
@@ -100,15 +129,25 @@ class Tuning:
                 return f"a source reflection is off by {error:.3f}"
         return states
 
-    def _through(self, position: tuple[int, ...]) -> Complex:
-        self._station.tuner.move(position)
-        self._station.switch.route("vna", "vna")
-        return self._sweep()
+    def _spread(self) -> list[Position]:
+        """The candidates. A slide screw first shows how its reflection grows with depth."""
+        tuner: Any = self._station.tuner
+        band = self.frequency.tolist()
+        if not hasattr(tuner, "trials"):
+            return list(tuner.candidates(self._candidates, band))
+        self._station.observer.activity("the tuner's depth law")
+        seen = {at: np.abs(self._through(at, 1)[:, 1, 1]) for at in tuner.trials(band)}
+        return list(tuner.candidates(self._candidates, band, seen))
 
-    def _reflection(self, position: tuple[int, ...]) -> Complex:
+    def _through(self, position: Position, averages: int | None = None) -> Complex:
         self._station.tuner.move(position)
-        self._station.switch.route("noise_source", "vna")
+        self._station.route("vna", "vna")
+        return self._sweep(averages)
+
+    def _reflection(self, position: Position) -> Complex:
+        self._station.tuner.move(position)
+        self._station.route("noise_source", "vna")
         return self._sweep()[:, 1, 1]
 
-    def _sweep(self) -> Complex:
-        return self._vna.sweep(self._averages)[self._points]
+    def _sweep(self, averages: int | None = None) -> Complex:
+        return self._vna.sweep(averages or self._averages)[self._points]

@@ -94,7 +94,7 @@ class VnaSession:
         """Whatever the probes are on, through the path that the VNA was calibrated in."""
         station, kept = self._station, slice(None) if whole else self._kept
         if "switch" in station.instruments:
-            station.switch.route("vna", "vna")
+            station.route("vna", "vna")
         if "tuner" in station.instruments:
             station.tuner.move(station.tuner.home)
         return TwoPort(self.setup.frequency[kept], self.sweep(averages)[kept])

@@ -35,9 +35,9 @@ class SetChuck:
 
 @dataclass(frozen=True)
 class Calibrate:
-    """The action that calibrates the noise bench, or only the tuner, on a thru."""
+    """The action that calibrates the noise bench, or a part of it, on a thru."""
 
-    what: str  # "noise" or "tuner"
+    what: str  # "noise", "tuner" or "path"
     place: Place
 
 

@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal, get_args, get_origin, get_type_hints
 
+import numpy as np
 from pydantic import BeforeValidator, create_model
 
 from labctl.errors import suggest
@@ -13,6 +14,8 @@ from labctl.sequence.bench_data import BenchData, load_data
 from labctl.sequence.bench_schema import BenchFile, Instrument
 from labctl.sequence.document import Document, InvalidKey
 from labctl.sequence.fields import Section
+from labctl.twoport.matrix import Real
+from labctl.units import show_band
 from labctl_drivers import Driver, Link, broken_plugins, driver_class, drivers_for
 
 # Each role of a bench, with the kind of driver that can fill it.
@@ -54,6 +57,32 @@ class Bench:
     file: BenchFile
     roles: dict[str, Binding]
     data: BenchData
+
+    def stated(self, frequency: Real) -> dict[str, Any]:
+        """What the file says of a noise calibration, by the fields of `NoiseCalibration`."""
+        file, data, found = self.file, self.data, dict[str, Any]()
+        for name, key, curve, power in (
+            ("enr", ("noise_source", "enr"), data.enr, 1),
+            ("input_gain", ("noise_source", "path_loss"), data.path_loss, -1),
+            ("probe_gain", ("probes", "loss"), file.probes.loss, -1),
+        ):
+            if curve and not curve.covers(frequency):
+                cause = f"the table does not cover the noise frequencies, {show_band(frequency)}"
+                raise self.document.error(key, cause)
+            if curve:
+                found[name] = curve.ratio(frequency) ** power
+        if data.path_loss:
+            found["path_measured"] = data.path_measured
+        if data.enr:
+            found |= {"enr_sigma": np.nan, "source_change": np.nan}
+        if table := data.enr_file:  # a certificate's uncertainty is two standard deviations
+            given = np.where(table.uncertainty_db > 0, table.uncertainty_db / 2, np.nan)
+            found["enr_sigma"] = np.interp(frequency, table.frequency, given)
+            found["source_change"] = np.interp(frequency, table.frequency, table.reflection_change)
+        if room := file.room_temperature:
+            source = file.noise_source and file.noise_source.temperature
+            found |= {"room_temperature": room, "source_warming": (source or room) - room}
+        return found | {"probe_warming": file.probes.warming}
 
 
 def load_bench(document: Document, with_files: bool = True) -> Bench:

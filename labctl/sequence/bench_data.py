@@ -10,17 +10,18 @@ import numpy as np
 from labctl.deembed.vna import STANDARDS
 from labctl.errors import AnalysisError, InputError
 from labctl.formats import read_measurements
-from labctl.formats.enr import read_enr
+from labctl.formats.enr import Enr, read_enr
 from labctl.formats.tuners.read import read_tuner
-from labctl.noise.path import path_gain
+from labctl.noise.path import path_gain, path_loss
 from labctl.noise.tuner_table import TunerTable
 from labctl.records import SourceStates
 from labctl.sequence.bench_schema import BenchFile, Curve
 from labctl.sequence.document import Document
 from labctl.store import codec
-from labctl.store.layout import last
+from labctl.store.layout import Record, last
 from labctl.store.source import is_run_file, open_source
 from labctl.twoport.grid import covered
+from labctl.twoport.matrix import Real
 from labctl.twoport.network import TwoPort
 from labctl.twoport.parameters import db
 
@@ -30,7 +31,10 @@ class BenchData:
     """The tables and networks that a bench file states or names."""
 
     enr: Curve | None = None
+    enr_file: Enr | None = None
     path_loss: Curve | None = None
+    path_measured: bool = False  # whether that is a run's path calibration
+    path_simulated: bool = False  # and that run a rehearsal
     tuner: TunerTable | SourceStates | None = None
     before: list[TwoPort] = field(default_factory=list)
     after: list[TwoPort] = field(default_factory=list)
@@ -54,11 +58,21 @@ def load_data(document: Document, file: BenchFile) -> BenchData:
 
     if source := file.noise_source:
         with under("noise_source", "enr"):
-            enr = source.enr
-            data.enr = enr if isinstance(enr, Curve) else _enr([*map(named, enr)])
+            if isinstance(source.enr, Curve):
+                data.enr = source.enr
+            else:
+                data.enr_file = table = _enr([*map(named, source.enr)])
+                data.enr = _curve(table.frequency, table.enr_db)
         with under("noise_source", "path_loss"):
-            loss = source.path_loss
-            data.path_loss = _path_loss([*map(named, loss)]) if isinstance(loss, list) else loss
+            if isinstance(source.path_loss, list):
+                paths = [*map(named, source.path_loss)]
+                data.path_measured = len(paths) == 1 and is_run_file(paths[0])
+                if data.path_measured:
+                    data.path_loss, data.path_simulated = _saved_loss(paths[0])
+                else:
+                    data.path_loss = _path_loss(paths)
+            else:
+                data.path_loss = source.path_loss
     if tuner := file.tuner_calibration:
         with under("tuner_calibration"):
             path = named(tuner.file)
@@ -88,11 +102,28 @@ def _network(path: Path) -> TwoPort:
     return networks[0]
 
 
-def _enr(paths: list[Path]) -> Curve:
+def _curve(frequency: Real, decibels: Real) -> Curve:
+    return Curve(tuple(zip(frequency.tolist(), decibels.tolist(), strict=True)))
+
+
+def _enr(paths: list[Path]) -> Enr:
     if len(paths) > 1:
         raise InputError("expected one .enr file")
-    table = read_enr(paths[0])
-    return Curve(tuple(zip(table.frequency.tolist(), table.enr_db.tolist(), strict=True)))
+    return read_enr(paths[0])
+
+
+def measured_loss(record: Record) -> Curve:
+    """Of a stored path calibration."""
+    frequency, loss = path_loss(codec.decode_path(record))
+    return _curve(frequency, loss)
+
+
+def _saved_loss(path: Path) -> tuple[Curve, bool]:
+    """And whether the run was simulated."""
+    with contextlib.closing(open_source(path)) as source:
+        if record := last(source, "paths"):
+            return measured_loss(record), bool(source.meta.get("simulation"))
+    raise InputError("this run holds no path calibration", file=path)
 
 
 def _path_loss(paths: list[Path]) -> Curve:
@@ -105,7 +136,7 @@ def _path_loss(paths: list[Path]) -> Curve:
     loss = -db(path_gain(parts, frequency))
     if not np.all(loss > -0.1):
         raise InputError("the path has gain; its parts must be passive")
-    return Curve(tuple(zip(frequency.tolist(), loss.tolist(), strict=True)))
+    return _curve(frequency, loss)
 
 
 def _saved_states(path: Path) -> SourceStates:

@@ -4,7 +4,7 @@ from pathlib import PurePath
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
-from pydantic import ConfigDict, Field, PlainValidator
+from pydantic import AfterValidator, ConfigDict, Field, PlainValidator
 
 from labctl.deembed.vna import STANDARDS
 from labctl.sequence import fields as f
@@ -14,6 +14,10 @@ from labctl.twoport.matrix import Real
 
 FIXTURES = ("open-short", "cascade", "transmission-line", "lossy-substrate")
 Files = Annotated[list[str], f.as_list]
+Decibels = Annotated[float, f.quantity("dB", "not negative")]
+Kelvins = Annotated[float, PlainValidator(f.temperature_difference)]
+Share = Annotated[float, f.quantity("%", "not negative"), AfterValidator(lambda x: x / 100)]
+Reflection = Annotated[float, Field(ge=0, le=0.2)]
 
 
 class Curve(NamedTuple):
@@ -73,10 +77,24 @@ class Prober(Instrument):
 
 
 class NoiseSource(Section):
-    """The noise source's ENR, and the loss from it to the probe tip."""
+    """The noise source's ENR and temperature, and the loss from it to the probe tip."""
 
     enr: Annotated[Curve | list[str], PlainValidator(_curve)]
     path_loss: Annotated[Curve | list[str] | None, PlainValidator(_loss)] = None
+    temperature: f.Temperature | None = None
+
+
+def _typed_loss(data: Any) -> Curve:
+    if not isinstance(curve := _loss(data), Curve):
+        raise ValueError("expected a loss such as 0.3 dB, or a table of them")
+    return curve
+
+
+class Probes(Section):
+    """The input probe's loss, and the share of the chuck's rise that warms it."""
+
+    loss: Annotated[Curve | None, PlainValidator(_typed_loss)] = None
+    warming: Annotated[Share, Field(le=1)] = 0.0
 
 
 class TunerCalibration(Section):
@@ -100,16 +118,53 @@ class VnaCorrection(Section):
 
 
 class Uncertainty(Section):
-    """Standard uncertainties; see `labctl.records.BenchUncertainty`."""
+    """Standard uncertainties; see `BenchUncertainty`. One that is left out is a typical bench's."""
 
-    enr: Annotated[float, f.quantity("dB", "not negative")] = 0.0
-    path_loss: Annotated[float, f.quantity("dB", "not negative")] = 0.0
-    room_temperature: Annotated[float, PlainValidator(f.temperature_difference)] = 0.0
-    chuck_temperature: Annotated[float, PlainValidator(f.temperature_difference)] = 0.0
-    directivity: float = Field(0.0, ge=0, le=0.2)
-    source_match: float = Field(0.0, ge=0, le=0.2)
-    tracking: float = Field(0.0, ge=0, le=0.2)
-    tuner_repeatability: float = Field(0.0, ge=0, le=0.2)
+    enr: Decibels = 0.0
+    path_loss: Decibels = 0.0
+    path_calibration: Decibels = 0.0
+    ripple: Decibels = 0.0
+    room_temperature: Kelvins = 0.0
+    chuck_temperature: Kelvins = 0.0
+    source_temperature: Kelvins = 0.0
+    probe_warming: Share = 0.0
+    directivity: Reflection = 0.0
+    source_match: Reflection = 0.0
+    tracking: Reflection = 0.0
+    vna_ripple: Reflection = 0.0
+    contact_resistance: f.Resistance = 0.0
+    tuner_repeatability: Reflection = 0.0
+    switch_repeatability: Decibels = 0.0
+    gain_drift: Decibels = 0.0
+    receiver_reflection: Reflection = 0.0
+    source_reflection: Reflection = 0.0
+
+
+def _pick_up(data: Any) -> tuple[tuple[float, float], ...]:
+    if not isinstance(data, dict):
+        raise ValueError("expected temperatures by frequency, such as {2.4 GHz: 10 K}")
+    return tuple((f.scalar(k, ("Hz",), k)[0], f.temperature_difference(v)) for k, v in data.items())
+
+
+class Flaws(Section):
+    """What is wrong with the simulated bench, beyond the draws from its `uncertainty`."""
+
+    real_tuner: bool = False
+    jitter: float = Field(1.0, ge=0)
+    gain_drift: Decibels = 0.0  # in an hour
+    tuner_repeatability: Reflection = 0.0
+    switch_repeatability: Decibels = 0.0
+    receiver_reflection: Reflection = 0.0
+    source_reflection: Reflection = 0.05
+    source_change: Reflection = 0.0
+    connector: Reflection = 0.0
+    coaxial_offset: f.Duration = 0.0
+    device_contact: f.Resistance = 0.0
+    pick_up: Annotated[Any, PlainValidator(_pick_up)] = ()
+    # These three are more than the bench file states.
+    path_loss: Annotated[float, f.quantity("dB")] = 0.0
+    source_temperature: Kelvins = 0.0
+    probe_warming: Share = 0.0
 
 
 class Fault(Section):
@@ -126,6 +181,7 @@ class Simulation(Section):
     """The settings of the bench's simulated twin."""
 
     imperfections: bool = True
+    flaws: Flaws = Flaws.model_validate({})
     fixture: Annotated[str, f.one_of(*FIXTURES)] | None = None
     vna_frequencies: f.Frequencies | None = None
     elements: dict[str, float] = Field(default_factory=dict)
@@ -148,6 +204,7 @@ class BenchFile(Section):
     switch: Instrument | None = None
     prober: Prober | None = None
     noise_source: NoiseSource | None = None
+    probes: Probes = Probes()
     tuner_calibration: TunerCalibration | None = None
     vna_correction: VnaCorrection | None = None
     room_temperature: f.Temperature | None = None
@@ -156,3 +213,9 @@ class BenchFile(Section):
     retries: int = Field(2, ge=0, le=10)
     calibration_lifetime: f.Duration = 4 * 3600.0
     simulation: Simulation = Simulation()
+
+    @property
+    def stated_uncertainty(self) -> dict[str, float]:
+        """A bench with no switch has no switch's error."""
+        stated = self.uncertainty.model_dump(exclude_unset=True)
+        return stated if self.switch else {"switch_repeatability": 0.0} | stated

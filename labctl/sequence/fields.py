@@ -1,6 +1,7 @@
 """The kinds of value that sequences and benches are made of."""
 
 import math
+import re
 from collections.abc import Callable
 from typing import Annotated, Any, Literal, NamedTuple
 
@@ -93,6 +94,8 @@ def _difference(text: Any, unit: str, *path: str) -> float:
     """Unlike a temperature, a difference of two has no offset and may be negative."""
     if unit != "K" or not isinstance(text, str):
         return scalar(text, (unit,), *path)[0]
+    if re.fullmatch(r"[-−]?0+\.?0*\s*K", text, re.I):  # which is no temperature
+        return 0.0
     size = scalar(text.lstrip("-−"), ("K",), *path)[0]
     size = round(size - units.ZERO_CELSIUS, 9) if text.endswith(("C", "c")) else size
     return -size if text[0] in "-−" else size

@@ -8,7 +8,7 @@ import numpy as np
 from labctl import units
 from labctl.devices.terminals import ROLES
 from labctl.noise.tuner_table import TunerTable
-from labctl.sequence.actions import Levels
+from labctl.sequence.actions import Calibrate, Levels
 from labctl.sequence.bench import Bench
 from labctl.sequence.levels import compliance
 from labctl.sequence.plan import Plan
@@ -38,7 +38,9 @@ def check_bench(plan: Plan, bench: Bench) -> None:
     if plan.uses_vna:
         needs["vna"] = "S-parameters"
     if plan.uses_tuner:
-        needs |= dict.fromkeys(("tuner", "switch"), "noise")
+        needs["tuner"] = "noise"
+    if any(isinstance(action, Calibrate) for action in plan.actions):
+        needs["switch"] = "noise"
     if plan.uses_receiver:
         needs |= dict.fromkeys(("receiver", "noise_source", "room_temperature"), "noise")
         needs |= {} if plan.sequence.chuck else {"chuck_temperature": "noise"}
@@ -96,14 +98,15 @@ def _check_noise_band(plan: Plan, bench: Bench, receiver: tuple[float, float]) -
     if frequency[0] < receiver[0] or frequency[-1] > receiver[1]:
         cause = f"outside the receiver's band, {units.show_band(receiver)}"
         raise plan.document.error(("noise", "frequencies"), cause)
-    if bench.data.path_loss is None and not isinstance(bench.data.tuner, TunerTable):
-        cause = "required, unless tuner_calibration gives the tuner's own S-parameters"
+    first = next(a for a in plan.actions if isinstance(a, Calibrate) and a.what != "tuner")
+    known = bench.data.path_loss or isinstance(bench.data.tuner, TunerTable)
+    if not known and first.what != "path":
+        cause = (
+            "required, unless a '- calibrate: path' step comes first, or tuner_calibration gives "
+            "the tuner's own S-parameters"
+        )
         raise bench.document.error(("noise_source", "path_loss"), cause)
-    for key in ("enr", "path_loss"):
-        curve = getattr(bench.data, key)
-        if curve and not curve.covers(frequency):
-            cause = f"the table does not cover the noise frequencies, {units.show_band(frequency)}"
-            raise bench.document.error(("noise_source", key), cause)
+    bench.stated(frequency)  # raises for a table that is too short
 
 
 def unconnected(bench: Bench, role: str) -> Any:

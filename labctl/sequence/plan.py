@@ -6,6 +6,7 @@ from functools import cached_property
 from itertools import chain, product
 
 from labctl import deembed, units
+from labctl.analysis.band_fit import LEAST_FREQUENCIES
 from labctl.analysis.settings import Settings
 from labctl.devices import DeviceKind, kinds
 from labctl.devices.terminals import Terminal, Terminals
@@ -66,7 +67,7 @@ class Plan:
 
     @property
     def uses_tuner(self) -> bool:
-        return any(isinstance(action, Calibrate) for action in self.actions)
+        return any(isinstance(a, Calibrate) and a.what != "path" for a in self.actions)
 
     @property
     def uses_receiver(self) -> bool:
@@ -151,7 +152,10 @@ class _Expansion:
                 self._actions.append(Verify(self._place(step.verify, die, subsite, step.verify)))
             elif first and isinstance(step, schema.CalibrateStep):
                 place = self._place("thru", die, self._wafer.thru if self._wafer else None, "thru")
-                self._actions.append(Calibrate(step.calibrate, place))
+                action = Calibrate(step.calibrate, place)
+                # The path takes an operator, who is not there for the later temperatures.
+                if action.what != "path" or action not in self._actions:
+                    self._actions.append(action)
 
     def _place(self, structure: str, die: tuple[int, int], subsite: int | None, *key: str) -> Place:
         if not self._wafer:
@@ -248,6 +252,11 @@ def _check_target(sequence: schema.Sequence) -> None:
     noise, kind = sequence.noise, _kind(sequence)
     if noise is None:
         return
+    if noise.fit == "band" and len(noise.frequencies) < LEAST_FREQUENCIES:
+        cause = f"a fit over the band needs {LEAST_FREQUENCIES} noise frequencies or more"
+        raise InvalidKey(cause, "noise", "fit")
+    if "interleave" in noise.model_fields_set and (noise.fit != "band" or noise.target):
+        raise InvalidKey("this needs 'fit: band', and no 'target'", "noise", "interleave")
     if noise.target is None:
         if "time_limit" in noise.model_fields_set:
             raise InvalidKey("this needs a 'target'", "noise", "time_limit")
@@ -268,8 +277,10 @@ def _check_order_of_steps(sequence: schema.Sequence) -> None:
     calibrated = False
     for i, step in enumerate(sequence.steps):
         if isinstance(step, schema.CalibrateStep):
-            if sequence.noise is None:
+            if sequence.noise is None and step.calibrate != "path":
                 raise InvalidKey("this needs a 'noise' section with frequencies", "steps", i)
+            if calibrated and step.calibrate == "path":
+                raise InvalidKey("this must come before '- calibrate: noise'", "steps", i)
             calibrated |= step.calibrate == "noise"
         elif not calibrated and (
             isinstance(step, schema.VerifyStep) or "noise" in getattr(step, "measure", ())

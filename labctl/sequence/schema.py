@@ -15,13 +15,16 @@ from pydantic import (
     model_validator,
 )
 
-from labctl.analysis.settings import Settings
+from labctl.analysis.settings import NOISE_FITS, Settings
 from labctl.devices import kinds
 from labctl.errors import suggest
 from labctl.sequence import fields as f
 from labctl.sequence.document import InvalidKey
 from labctl.sequence.fields import Section
 from labctl.sequence.wafer import Chuck, Geometry, Wafer
+
+# A fit over the band averages the errors of all its frequencies, and so needs less of each.
+BAND_STATES, BAND_CALIBRATION_AVERAGES = 6, 4
 
 
 class Device(Geometry):
@@ -139,6 +142,12 @@ class NoiseTarget(Section):
         return self
 
 
+def _is_band(noise: Any) -> bool:
+    """Of a section that is not yet checked. A target has its own needs."""
+    given = noise if isinstance(noise, dict) else {}
+    return str(given.get("fit")).lower() == "band" and "target" not in given
+
+
 class Noise(Section):
     """The settings of the noise measurement."""
 
@@ -149,6 +158,14 @@ class Noise(Section):
     bandwidth: f.Frequency = 4e6
     integration: Annotated[float, f.quantity("s", "positive")] = 0.064
     snap: bool = False
+    fit: Annotated[str, f.one_of(*NOISE_FITS)] = "spot"
+    # Whether a band fit's biases may be swept inside each source state.
+    interleave: bool = True
+
+    @model_validator(mode="before")
+    @classmethod
+    def _few_for_a_band(cls, data: Any) -> Any:
+        return {"states": BAND_STATES} | data if _is_band(data) else data
 
     @field_validator("states")
     @classmethod
@@ -210,15 +227,15 @@ def _source(data: Any) -> LevelRule:
 
 
 class CalibrateStep(Section):
-    """The step that calibrates the noise bench, or only the tuner."""
+    """The step that calibrates the noise bench, only the tuner, or the noise source's path."""
 
-    calibrate: Annotated[str, f.one_of("noise", "tuner")]
+    calibrate: Annotated[str, f.one_of("noise", "tuner", "path")]
 
 
 class VerifyStep(Section):
     """The step that checks the noise calibration on a passive structure."""
 
-    verify: Annotated[str, f.one_of("thru", "attenuator")]
+    verify: Annotated[str, f.one_of("thru", "attenuator", "mismatch")]
 
 
 class DummiesStep(Section):
@@ -292,7 +309,15 @@ class Sequence(Section):
     @property
     def options(self) -> dict[str, Any]:
         """Of the extraction, by the fields of `Settings`."""
-        return dict(self.extract)
+        return dict(self.extract) | {"noise_fit": self.noise and self.noise.fit}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _short_for_a_band(cls, data: Any) -> Any:
+        if not (isinstance(data, dict) and _is_band(data.get("noise"))):
+            return data
+        s, fewer = data.get("s", {}), {"calibration_averages": BAND_CALIBRATION_AVERAGES}
+        return data | {"s": fewer | s} if isinstance(s, dict) else data
 
     @field_validator("steps", mode="before")
     @classmethod

@@ -55,6 +55,7 @@ class Wafer(Section):
     devices: dict[str, WaferDevice] = Field(min_length=1)
     thru: Subsite | None = None
     attenuator: Subsite | None = None
+    mismatch: Subsite | None = None
 
     def structures(self) -> dict[int, tuple[str, WaferDevice | None]]:
         """What lies at each sub-site."""
@@ -66,8 +67,8 @@ class Wafer(Section):
             if subsite is not None:
                 found[subsite] = name, device
 
-        add(self.thru, "thru", None, "thru")
-        add(self.attenuator, "attenuator", None, "attenuator")
+        for name in ("thru", "attenuator", "mismatch"):
+            add(getattr(self, name), name, None, name)
         for label, device in self.devices.items():
             add(device.subsite, "device", device, "devices", label, "subsite")
             for name, subsite in device.dummies.items():

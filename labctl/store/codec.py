@@ -1,13 +1,21 @@
 """Measurements, calibrations and results, to and from the rows of a run file."""
 
 import math
+from dataclasses import asdict, fields
 from typing import Any
 
 import numpy as np
 
 from labctl.flags import join_flags, split_flags
 from labctl.point_result import PointResult
-from labctl.records import Measurement, NoiseCalibration, NoiseReadings, SourceStates
+from labctl.records import (
+    Measurement,
+    NoiseCalibration,
+    NoiseReadings,
+    PathCalibration,
+    Repeatability,
+    SourceStates,
+)
 from labctl.store.layout import SUMMARY, Record, Table, first_row, row
 from labctl.twoport.network import TwoPort
 
@@ -21,8 +29,21 @@ CONTEXT = (
     "vna_power",
     "temperature",
     "flags",
+    "of_point",
+    "switched",
 )
 _SIMULATED = "simulated_"
+# What a calibration holds beside its states and readings: by frequency, and once.
+_PATH = {name: name for name in ("enr", "input_gain", "receiver_reflection")}
+_PATH |= {"probe_gain": "probe_gain", "enr_sigma_db": "enr_sigma", "source_change": "source_change"}
+_ONCE = (
+    "room_temperature",
+    "chuck_temperature",
+    "source_warming",
+    "probe_warming",
+    "path_measured",
+)
+_CONNECTED = ("short", "open", "load", "noise_source")
 
 
 def known_numbers(values: dict[str, Any], skip: tuple[str, ...] = ()) -> dict[str, float]:
@@ -71,7 +92,11 @@ def encode_measurement(measurement: Measurement, **context: Any) -> Record:
         f"file_{name}" if name in (*CONTEXT, "point") else name.replace("/", "_"): float(value)
         for name, value in measurement.bias.items()
     }
-    own = {"temperature": measurement.temperature or np.nan, "flags": join_flags(measurement.flags)}
+    own: dict[str, Any] = {
+        "temperature": measurement.temperature or np.nan,
+        "flags": join_flags(measurement.flags),
+    }
+    own |= {"switched": 1.0} if measurement.switched else {}
     record = {SUMMARY: row(context | bias | own)}
     if measurement.network is not None:
         record |= _encode_network(measurement.network)
@@ -91,6 +116,7 @@ def decode_measurement(record: Record) -> Measurement:
         simulated={
             n.removeprefix(_SIMULATED): t for n, t in record.items() if n.startswith(_SIMULATED)
         },
+        switched=summary.get("switched") == 1,
     )
 
 
@@ -125,30 +151,44 @@ def decode_states(record: Record) -> SourceStates:
 
 
 def encode_calibration(calibration: NoiseCalibration, **context: Any) -> Record:
-    context["room_temperature"] = calibration.room_temperature
-    context["chuck_temperature"] = calibration.chuck_temperature
+    frequency = calibration.states.frequency
+    context |= {name: float(getattr(calibration, name)) for name in _ONCE}
+    context |= asdict(calibration.repeatability)
+    path = {n: getattr(calibration, own) + np.zeros(len(frequency)) for n, own in _PATH.items()}
     return encode_states(calibration.states, **context) | {
-        "path": {
-            "frequency": calibration.states.frequency,
-            "enr": calibration.enr,
-            "input_gain": calibration.input_gain,
-            "receiver_reflection": calibration.receiver_reflection,
-        },
+        "path": {"frequency": frequency, **path},
         "powers": _encode_readings(calibration.readings),
     }
 
 
 def decode_calibration(record: Record) -> NoiseCalibration:
+    """What an older one lacks has its default. Beside a newer one in a file, it is all NaN."""
     summary, path = first_row(record[SUMMARY]), record["path"]
+    given = {name: summary[name] for name in _ONCE if not math.isnan(summary.get(name, math.nan))}
+    given |= {own: path[name] for name, own in _PATH.items() if name in path}
+    if np.isnan(given.get("probe_gain", 0)).all():
+        del given["probe_gain"]
+    given["path_measured"] = bool(given.get("path_measured"))
+    measured = decode_repeatability(record)
+    readings = _decode_readings(record["powers"])
     return NoiseCalibration(
-        states=decode_states(record),
-        receiver_reflection=path["receiver_reflection"],
-        readings=_decode_readings(record["powers"]),
-        enr=path["enr"],
-        input_gain=path["input_gain"],
-        room_temperature=summary["room_temperature"],
-        chuck_temperature=summary["chuck_temperature"],
+        decode_states(record), readings=readings, repeatability=measured, **given
     )
+
+
+def decode_repeatability(record: Record) -> Repeatability:
+    summary = first_row(record[SUMMARY])
+    return Repeatability(*(summary.get(own.name, math.nan) for own in fields(Repeatability)))
+
+
+def encode_path(path: PathCalibration, **context: Any) -> Record:
+    seen = dict(zip(_CONNECTED, path.reflection, strict=True))
+    return {SUMMARY: row(context), "s": {"frequency": path.frequency, "s": path.thru, **seen}}
+
+
+def decode_path(record: Record) -> PathCalibration:
+    table = record["s"]
+    return PathCalibration(table["frequency"], table["s"], np.array([table[n] for n in _CONNECTED]))
 
 
 def encode_result(result: PointResult) -> Record:

@@ -25,6 +25,8 @@ KEY_COLUMNS = {
     "calibrations": "calibration",
     "dummies": "dummy",
     "tuners": "tuner",
+    "paths": "path",
+    "parts": "part",
     "standards": "standard",
     "verifications": "verification",
     "references": "after_point",
@@ -35,10 +37,12 @@ KEY_COLUMNS = {
 _STORED = {
     "1": "calibration dummy event action state reading position s s_model reflection enr scatter "
     "receiver_reflection input_gain tuner standard verification after_point baseline change "
-    "departure",
+    "departure limit path part of_point switched short open load noise_source probe_gain "
+    "probe_warming source_change path_measured jitter tuner_repeatability",
+    "dB": "enr_sigma_db switch_repeatability nfmin_db_passive",
     "text": "name kind message",
     "s": "time elapsed",
-    "K": "room_temperature chuck_temperature",
+    "K": "room_temperature chuck_temperature source_warming",
     "dBm": "vna_power",
     "receiver units": "cold hot",
     "[[V^2/Hz, V*A/Hz], [V*A/Hz, A^2/Hz]]": "ca ca_raw",

@@ -2,6 +2,7 @@
 
 from labctl_sim.bench import DeviceTruth, SimulatedBench
 from labctl_sim.faults import LINK_FAULTS, PHYSICAL_FAULTS, Fault
+from labctl_sim.flaws import Flaws
 from labctl_sim.protocol import Bench
 from labctl_sim.setup import InstrumentSpec, Setup
 from labctl_sim.twins import MODELS
@@ -14,6 +15,7 @@ __all__ = [
     "Bench",
     "DeviceTruth",
     "Fault",
+    "Flaws",
     "InstrumentSpec",
     "Setup",
     "SimulatedBench",

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from pyvisa import ResourceManager
 
 from labctl_sim import timing
-from labctl_sim.circuit import frontend
+from labctl_sim.circuit.frontend import STANDARDS
+from labctl_sim.circuit.tuner import preset
 from labctl_sim.circuit.wafer import Device
 from labctl_sim.circuit.waves import Complex, Real, noise_parameters
 from labctl_sim.faults import PHYSICAL_FAULTS, Fault, Faults
@@ -100,10 +101,13 @@ class SimulatedBench(AbstractContextManager["SimulatedBench"]):
         station = self._station
         match action, tuple(values):
             case "tune", (state,):
-                position = frontend.preset(int(state))
+                position = preset(int(state))
                 self.clock.sleep(timing.OPERATOR_TUNING)
                 station.tuner_position = lambda: position
                 station.tuner_moved()
+            case "connect", (part,) if part in range(len(STANDARDS) + 1):
+                self.clock.sleep(timing.OPERATOR_CONNECTION)
+                station.connected = [*STANDARDS, None][int(part)]
             case "separate", ():
                 self.lift()
             case "step", (column, row, subsite):
@@ -174,6 +178,14 @@ class SimulatedBench(AbstractContextManager["SimulatedBench"]):
     def fixture_truth(self) -> dict[str, float]:
         """The elements of the pads and feeds."""
         return dict(self._station.layout.fixture.values)
+
+    def path_loss_truth(self, frequency: ArrayLike) -> Real:
+        """The available loss in dB from the noise source to the probe tip, with the tuner at home.
+
+        Args:
+            frequency: In Hz.
+        """
+        return self._station.front.available_loss_db(np.atleast_1d(np.asarray(frequency, float)))
 
     def device_truth(
         self,

@@ -1,15 +1,19 @@
-"""The physical faults that are in force, and the two kinds of compression."""
+"""The physical faults that are in force, drift, pick-up, and the two kinds of compression."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from labctl_sim.circuit.waves import Real, Waves
 from labctl_sim.layout import Spot
+from labctl_sim.setup import Setup
 
 HOUR = 3600.0
 CREEP = 0.1  # the share of the drain current that is missing just after a change of bias
+DRIFT_PERIOD = 6 * HOUR
+PICK_UP_WIDTH = 10e6
 INTERFERENCE = 10**0.1
 COMPRESSION = (-8.0, 0.3)  # at this drive in dBm, the device's gain is down by this many dB
 
@@ -44,6 +48,21 @@ class Disturbances:
             self.interfered_sweeps -= 1
             gain *= INTERFERENCE
         return gain
+
+
+def drifted(setup: Setup, frequency: Real, now: float) -> Real | float:
+    """The receiver's gain: a slow swing, which is a little larger at high frequencies."""
+    if not (rate := setup.present.gain_drift):
+        return 1.0
+    swing = rate * DRIFT_PERIOD / (2 * math.pi * HOUR) * math.sin(2 * math.pi * now / DRIFT_PERIOD)
+    return np.asarray(10 ** ((-1) ** setup.seed * swing * (0.9 + frequency / 1e11) / 10))
+
+
+def picked_up(source: Waves, frequency: Real, waves: Sequence[tuple[float, float]]) -> Waves:
+    noise = source.noise.copy()
+    for at, kelvin in waves:
+        noise[abs(frequency - at) < PICK_UP_WIDTH, 1, 1] += kelvin
+    return Waves(source.s, noise)
 
 
 def overdriven(device: Waves, dbm: float) -> Waves:

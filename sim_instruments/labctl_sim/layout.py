@@ -49,6 +49,7 @@ class Layout:
             "thru2": wafer.Thru(kelvin, self.fixture, 1),
             "thru": standards.Line(kelvin, wafer.THRU_DELAY, wafer.THRU_LOSS_DB),
             "attenuator": standards.Attenuator(kelvin),
+            "mismatch": standards.Mismatch(kelvin),
             "cal_short": standards.Reflect(kelvin, -1.0),
             "cal_open": standards.Reflect(kelvin, 1.0),
             "cal_load": standards.Reflect(kelvin, 0.0),

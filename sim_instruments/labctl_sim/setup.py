@@ -1,10 +1,14 @@
 """What a simulated bench is made of. Units are SI, but for names that say dB and for dBm."""
 
+import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
+import numpy as np
+
 from labctl_sim.circuit.fixtures import FIXTURES
+from labctl_sim.flaws import Flaws
 from labctl_sim.wafer_map import DUMMIES, WaferMap, check_structure
 
 Table = Sequence[tuple[float, float]]  # (Hz, dB), linear in between; the ends are held
@@ -36,9 +40,9 @@ class Setup:
         instruments: The instruments, by role.
         seed: The seed of the wafer's variation and of all scatter.
         time_scale: The share of modelled time that is really waited.
-        imperfections: Whether there is random scatter and compression of the device. Loss and
-            mismatch are always there.
-        room_temperature: That of the tuner, cables, receiver and cold noise source.
+        imperfections: Whether there are `flaws`, random scatter and compression of the device.
+            Loss and mismatch are always there.
+        room_temperature: That of the tuner, cables and receiver.
         chuck_temperature: That of the wafer at the start.
         enr_db: The noise source's excess noise ratio, as (Hz, dB) pairs.
         input_loss_db: The available loss from noise source to probe tip with the tuner at home, as
@@ -61,6 +65,10 @@ class Setup:
         left_over: A seed for the settings that the last user left. With None they are preset.
         rf_tolerance: The most drive that the device takes without harm, in dBm.
         compensating_prober: Whether the prober follows the chuck's growth with temperature.
+        source_warming: By how much the noise source is warmer than the room.
+        probe_loss_db: The loss of each probe, as (Hz, dB) pairs. It is part of the input loss.
+        probe_warming: The share of the chuck's rise above the room that the probes take on.
+        flaws: What else a real bench has.
     """
 
     instruments: Mapping[str, InstrumentSpec] = field(default_factory=dict)
@@ -88,6 +96,10 @@ class Setup:
     left_over: int | None = None
     rf_tolerance: float = 0.0
     compensating_prober: bool = False
+    source_warming: float = 0.0
+    probe_loss_db: Table = ((1e9, 0.0),)
+    probe_warming: float = 0.0
+    flaws: Flaws = field(default_factory=Flaws)
 
     def __post_init__(self) -> None:
         for name, choices in (("device", TERMINALS), ("fixture", FIXTURES)):
@@ -101,6 +113,7 @@ class Setup:
         _check_axis("vna_frequencies", self.vna_frequencies)
         _check_axis("enr_db", [f for f, _ in self.enr_db])
         _check_axis("input_loss_db", [f for f, _ in self.input_loss_db])
+        _check_axis("probe_loss_db", [f for f, _ in self.probe_loss_db])
         if not self.vna_frequencies[0] > 0:
             raise ValueError("vna_frequencies must be above zero")
         if not (self.room_temperature > 0 and self.chuck_temperature > 0):
@@ -118,10 +131,20 @@ class Setup:
             ("vna_residual", list(self.vna_residual)),
             ("time_scale", [self.time_scale]),
             ("input_loss_db", [loss for _, loss in self.input_loss_db]),
+            ("probe_loss_db", [loss for _, loss in self.probe_loss_db]),
             ("lead_resistance", list(self.lead_resistance.values())),
         ):
             if not all(value >= 0 for value in values):
                 raise ValueError(f"{name} must not be negative")
+
+    @property
+    def present(self) -> Flaws:
+        """The flaws that are in force. A tuner's law is no imperfection."""
+        return self.flaws if self.imperfections else Flaws(self.flaws.real_tuner)
+
+    def constant(self, name: str) -> np.random.Generator:
+        """For what stays as it is from the seed alone, so that a resumed run has it too."""
+        return np.random.default_rng([self.seed, zlib.crc32(name.encode())])
 
     def check_structure(self, name: str) -> None:
         check_structure(name)

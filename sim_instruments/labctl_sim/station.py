@@ -5,15 +5,17 @@ from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from labctl_sim.chuck import Chuck
 from labctl_sim.circuit import wafer
 from labctl_sim.circuit.dc import Source, Terminal, operating_point
-from labctl_sim.circuit.frontend import HOME, FrontEnd, Position
+from labctl_sim.circuit.frontend import FrontEnd
 from labctl_sim.circuit.residual import Residual
 from labctl_sim.circuit.standards import port_mismatch
-from labctl_sim.circuit.waves import T0, Complex, Real, Waves, connect
-from labctl_sim.disturbances import Disturbances, compressed, overdriven
+from labctl_sim.circuit.tuner import HOME, Position
+from labctl_sim.circuit.waves import T0, Z0, Complex, Real, Waves, connect, series
+from labctl_sim.disturbances import Disturbances, compressed, drifted, overdriven, picked_up
 from labctl_sim.harm import Harm, applies_bias
 from labctl_sim.layout import Layout, Spot
 from labctl_sim.setup import Setup
@@ -68,24 +70,39 @@ class Station:
         self.residual = Residual(setup)
         self.on_noise_source = False
         self.on_receiver = False
+        self.connected: str | None = None  # the coaxial standard in the noise source's place
+        self._throws, self._landings = self.scatter("switches"), self.scatter("contacts")
+        self._switch_db = self._draw_switch(), self._draw_switch()  # loss beyond the usual
+        self._contacts = self._draw_contacts()
         # A PNA-X switches port 2 to its noise receiver for a noise sweep, and back for any other.
         self.receiver_behind_port_2 = False
         self.receiver_in_vna = False  # then the output probe is cabled straight to the VNA
 
         # A sweep comes back to each tuner state at every bias, and to each bias at every state.
-        self._front = front = FrontEnd(setup)
+        self.front = front = FrontEnd(setup)
         self._dc = lru_cache(16)(lambda on, a, b: operating_point(on.currents, a, b))
         self._wafer = lru_cache(16)(lambda f, on, v1, v2: on.waves(np.array(f), v1, v2))
         self._source = lru_cache(256)(lambda f, at: front.source(np.array(f), *at))
         self._corrected = lru_cache(64)(lambda f, at: front.corrected_input(np.array(f), *at))
-        self._receiver = lru_cache(64)(lambda f: front.receiver(np.array(f)))
+        self._receiver = lru_cache(64)(lambda f, *state: front.receiver(np.array(f), *state))
 
     def scatter(self, name: str) -> Callable[[tuple[int, ...]], Real]:
         """Unit normal noise, in a stream of its own so that no instrument disturbs another's."""
         if not self.setup.imperfections:
             return np.zeros
         key = [self.setup.seed, zlib.crc32(name.encode()), self.setup.scatter_stream]
-        return np.random.default_rng(key).standard_normal
+        rng, size = np.random.default_rng(key), self.setup.flaws.jitter if name == "receiver" else 1
+        return lambda shape: size * rng.standard_normal(shape)
+
+    def throw(self, on_noise_source: bool, on_receiver: bool) -> None:
+        """Set the two switches. One that moves has another loss."""
+        moved = on_noise_source != self.on_noise_source, on_receiver != self.on_receiver
+        first, second = (
+            self._draw_switch() if own else db
+            for own, db in zip(moved, self._switch_db, strict=True)
+        )
+        self._switch_db = first, second
+        self.on_noise_source, self.on_receiver = on_noise_source, on_receiver
 
     def separate(self) -> None:
         if self.in_contact:
@@ -106,6 +123,7 @@ class Station:
         if not self.in_contact:
             self.harm.probes_moved("landed", self._spot)
             self.in_contact, self.disturbances.lost_contact = True, False
+            self._contacts = self._draw_contacts()
             if self.disturbances.short_next:
                 self.short_gate()
 
@@ -178,40 +196,68 @@ class Station:
         if power_dbm is not None and self.setup.imperfections and self._on_working_device():
             parts = [overdriven(parts[0], power_dbm)]
         if self.on_noise_source:
-            parts.insert(0, self._source(frequency, tuned))
+            parts.insert(0, self._source(frequency, (*tuned, 0.0, self.connected or "off")))
         elif not corrected:
-            parts[:0] = [port_mismatch(f, 0), self._front.input_path(f, *tuned)]
+            parts[:0] = [port_mismatch(f, 0), self.front.input_path(f, *tuned)]
         elif tuned[0] != HOME:
             parts.insert(0, self._corrected(frequency, tuned))
-        if self._off_port_2():
-            hidden = self.receiver_behind_port_2
-            parts.append(self._front.output_path(f) if hidden else self._receiver(frequency))
+        if self._off_port_2() and self.receiver_behind_port_2:
+            parts.append(self.front.output_path(f))
+        elif self._off_port_2():
+            parts.append(self._receiver(frequency, 0.0, 0.0, True))
         elif not corrected:
-            parts += [self._front.output_path(f), port_mismatch(f, 1)]
+            parts += [self.front.output_path(f), port_mismatch(f, 1)]
         seen = ~np.array([self.on_noise_source, self._off_port_2()])
-        seen = np.outer(seen, seen)
-        s = np.where(seen, connect(*parts).s, 0)
-        return np.where(seen, self.residual.read(s), 0) if corrected else s
+        passed = seen * 10 ** (-np.array(self._switch_db) / 20)
+        s = connect(*parts).s * np.outer(passed, passed)
+        return self.residual.read(f, s) * np.outer(seen, seen) if corrected else s
 
     def noise_powers(self, frequency: Axis) -> tuple[Real, Real]:
         """At the receiver's detector, relative to kT0B, with the noise source off and on."""
-        tuned, f = self._tuned(), np.array(frequency)
-        switched = "switch" in self.setup.instruments
-        cold = hot = np.full_like(f, self.setup.room_temperature)
-        chain, unstable = self._receiver(frequency), np.zeros(len(f), bool)
+        setup, f, now = self.setup, np.array(frequency), self.clock.now()
+        room, switched = setup.room_temperature, "switch" in setup.instruments
+        warming = round(setup.probe_warming * (self.chuck.temperature() - room), 9)
+        at = (*self._tuned(), warming)
+        inputs: list[tuple[Waves | None, Real | float]] = [(None, room)]
         if self.on_receiver or self.receiver_in_vna or not switched:
-            if self.on_noise_source or not switched:
-                source, hot = self._source(frequency, tuned), self._front.hot_temperature(f)
-            else:  # the VNA's port is a load at the room's temperature
-                source = self._front.input_path(f, *tuned)
-            driven = connect(source, self._landed(frequency))
-            unstable = abs(driven.s[:, 1, 1]) > 1 + 1e-9
-            chain = connect(driven, chain)
-        gain, added = abs(chain.s[:, 1, 0]) ** 2, chain.noise[:, 1, 1].real
-        drift = self.disturbances.next_sweep_gain(self.clock.now())
-        knee = self.setup.receiver_compression
-        off, on = (compressed(drift * (added + gain * t) / T0, knee) for t in (cold, hot))
-        return np.where(unstable, OSCILLATION, off), np.where(unstable, OSCILLATION, on)
+            if switched and not self.on_noise_source:  # the VNA's port is a load
+                inputs = [(self.front.input_path(f, *at), room)]
+            elif self.connected:
+                inputs = [(self._source(frequency, (*at, self.connected)), room)]
+            else:
+                on = "on" if setup.present.source_change else "off"
+                passed = 10 ** (-self._switch_db[0] / 10)
+                excess = ("off", setup.source_warming), (on, self.front.hot_temperature(f) - room)
+                inputs = [(self._source(frequency, (*at, s)), room + passed * k) for s, k in excess]
+        receiver = self._receiver(frequency, warming, self._switch_db[1])
+        gain = self.disturbances.next_sweep_gain(now) * drifted(setup, f, now) / T0
+        chains = {source: self._chain(frequency, source, receiver) for source in dict(inputs)}
+        powers = []
+        for source, kelvin in inputs:
+            chain, unstable = chains[source]
+            power = gain * (chain.noise[:, 1, 1].real + abs(chain.s[:, 1, 0]) ** 2 * kelvin)
+            power = compressed(power, setup.receiver_compression)
+            powers.append(np.where(unstable, OSCILLATION, power))
+        return powers[0], powers[-1]
+
+    def _chain(
+        self, frequency: Axis, source: Waves | None, receiver: Waves
+    ) -> tuple[Waves, NDArray[np.bool_]]:
+        """From a source through the wafer to the detector, and where the device oscillates."""
+        if source is None:
+            return receiver, np.zeros(len(frequency), bool)
+        if (pick_up := self.setup.present.pick_up) and self._on_working_device():
+            source = picked_up(source, np.array(frequency), pick_up)
+        driven = connect(source, self._landed(frequency))
+        return connect(driven, receiver), abs(driven.s[:, 1, 1]) > 1 + 1e-9
+
+    def _draw_switch(self) -> float:
+        size = self.setup.present.switch_repeatability if "switch" in self.setup.instruments else 0
+        return size * float(self._throws((1,))[0])
+
+    def _draw_contacts(self) -> Real:
+        """Beyond the resistance that the VNA was calibrated with, so either may be negative."""
+        return self.setup.present.contact_resistance * self._landings((2,))
 
     def _off_port_2(self) -> bool:
         """Whether an output switch has taken the output probe away from the VNA."""
@@ -249,4 +295,13 @@ class Station:
 
     def _landed(self, frequency: Axis) -> Waves:
         v1, v2 = (terminal.tip_voltage for terminal in self.terminals().values())
-        return self._wafer(frequency, self.contact, v1, v2)
+        between = self._wafer(frequency, self.contact, v1, v2)
+        ohms = self._contacts + self.setup.present.device_contact * self.layout.is_device(
+            self._spot
+        )
+        if not ohms.any():
+            return between
+        first, second = (
+            series(np.full(len(frequency), r / Z0, complex), self.chuck.temperature()) for r in ohms
+        )
+        return connect(first, between, second)

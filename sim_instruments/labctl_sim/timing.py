@@ -1,7 +1,6 @@
 """The modelled clock, and every assumption about how long instruments take, in seconds.
 
-These are estimates for instruments of this class, not measurements. Estimates of bench time are
-compared across versions, so the values must stay as they are.
+But for the tuner's carriage, these are estimates for instruments of this class, not measurements.
 """
 
 import time
@@ -23,7 +22,7 @@ RECEIVER_INTEGRATION = 64e-3  # for each average and each state of the noise sou
 RECEIVER_RETUNE = 30e-3  # for each frequency
 RECEIVER_SWEEP = 50e-3  # for each sweep
 
-CARRIAGE_SPEED = 25e-3  # metres per second
+CARRIAGE_SPEED = 6.3e-3  # metres per second, from the logged moves of a Focus CCMT-1808
 PROBE_SPEED = 5000.0  # steps per second: about 1.7 s for the full depth
 TUNER_SETTLE = 0.3  # acceleration and ringing, for each move
 TUNER_HOMING = 5.0  # finding the limit switches, after travelling to them
@@ -35,6 +34,7 @@ PROBE_LANDING = 20.0  # moving to another structure, aligning and landing
 PROBER_STEP = 1.0  # to another site of the map
 PROBER_CONTACT = 0.5  # raising the chuck on a site that is already aligned
 OPERATOR_TUNING = 15.0  # setting a manual tuner
+OPERATOR_CONNECTION = 30.0  # of a coaxial part, with a torque wrench
 OPERATOR_ALIGNMENT = 180.0  # of a wafer, with its contact height
 CHUCK_RATE = 0.1  # kelvin per second
 

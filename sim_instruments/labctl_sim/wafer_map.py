@@ -8,7 +8,7 @@ Site = tuple[int, int, int]  # column, row, sub-site
 
 DUMMIES = ("open", "short", "thru1", "thru2")  # of which each fixture has some
 STRUCTURES = (
-    *("device", *DUMMIES, "thru", "attenuator"),
+    *("device", *DUMMIES, "thru", "attenuator", "mismatch"),
     *("cal_short", "cal_open", "cal_load", "cal_thru", "cal_line"),
 )
 

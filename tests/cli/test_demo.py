@@ -10,7 +10,7 @@ import skrf
 
 from labctl import open_run
 from labctl.flags import FLAGS
-from runs import BENCH, DEMO, labctl, read_csv
+from runs import DEMO, EXAMPLE, labctl, read_csv
 
 
 @pytest.fixture(scope="module")
@@ -46,7 +46,10 @@ def test_check_foresees_the_time(demo, tmp_path):
 def test_h5py_alone_reads_it_and_every_array_has_units(demo):
     with h5py.File(demo) as file:
         assert file.attrs["format_version"] == 1
-        assert (file["meta/sequence"].asstr()[()], file["meta/bench"].asstr()[()]) == (DEMO, BENCH)
+        assert (file["meta/sequence"].asstr()[()], file["meta/bench"].asstr()[()]) == (
+            DEMO,
+            EXAMPLE,
+        )
         assert file["raw/s/s"][file["raw/s/point"][:] == 6].shape == (80, 2, 2)
         assert file["raw/powers/cold"].shape == (13 * 16 * 17,)
         units = {}

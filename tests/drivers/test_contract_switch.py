@@ -5,7 +5,7 @@ from itertools import product
 import pytest
 
 from labctl_drivers import LinkError, Switch, drivers_for
-from labctl_sim.circuit.frontend import preset
+from labctl_sim.circuit.tuner import preset
 from twin_rig import GPIB, rigged
 
 CASES = {

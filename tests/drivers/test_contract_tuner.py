@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from labctl_drivers import BeyondLimits, InstrumentError, LinkError, Tuner, drivers_for
-from labctl_sim.circuit.frontend import HOME, FrontEnd, preset
+from labctl_sim.circuit.frontend import FrontEnd
+from labctl_sim.circuit.tuner import HOME, preset
 from labctl_sim.setup import Setup
 from twin_rig import GPIB, SOCKET, rigged
 

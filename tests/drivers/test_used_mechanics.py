@@ -17,7 +17,7 @@ from labctl_drivers import (
     driver_class,
 )
 from labctl_sim import Fault, Subsite, WaferMap
-from labctl_sim.circuit.frontend import HOME, STEP, preset
+from labctl_sim.circuit.tuner import HOME, STEP, preset
 from labctl_sim.remote import RemoteBench
 from labctl_sim.server import Server
 from transcript import Bus

@@ -22,7 +22,7 @@ from friis import (
     power,
     through,
 )
-from labctl.noise.checks import passive_fails, verify_passive, vna_compression
+from labctl.noise.checks import passive_limit, verify_passive, vna_compression
 from labctl.noise.cold_source import fit_cold_source
 from labctl.noise.receiver import calibrate
 from labctl.twoport.network import TwoPort
@@ -31,6 +31,10 @@ from labctl.twoport.parameters import ca_to_parameters
 PADS = {"thru": THRU, "3 dB": line(0.345, 5e-12, z=53), "20 dB": line(2.3, 5e-12)}
 BENCHES = [(0.002, 2.5e-4), (0.002, 1e-3), (0.02, 2.5e-4), (0.02, 1e-3)]
 COMPRESSED, CHANGED = "receiver_compressed", "receiver_gain_changed"
+
+
+def passive_fails(departure, readings):
+    return np.abs(departure) > passive_limit(readings)
 
 
 def benches(count, scatter=0.002, trace=2.5e-4):

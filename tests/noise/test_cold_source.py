@@ -14,7 +14,6 @@ from friis import (
     GAMMA_SOURCE,
     KGB,
     RECEIVER_NOISE,
-    SOURCE_GAIN,
     STATES,
     Bench,
     F,
@@ -42,7 +41,7 @@ def test_a_perfect_bench_gives_back_tuner_receiver_and_device(room, chuck):
     bench = Bench(room, chuck)
     receiver = calibrate(bench.calibration())
     assert_allclose(receiver.gamma_source, GAMMA_SOURCE)
-    assert_allclose(receiver.source_gain, SOURCE_GAIN)
+    assert_allclose(receiver.hot_step, bench.hot_step)
     assert_allclose(receiver.gamma_rx, GAMMA_RX)
     assert_allclose(receiver.kgb, KGB)
     for found, truth in zip(ca_to_parameters(receiver.ca), RECEIVER_NOISE, strict=True):
@@ -163,7 +162,9 @@ def test_lost_readings_and_missing_s_parameters_are_named():
 def test_readings_must_lie_within_the_calibration():
     receiver = calibrate(Bench().calibration())
     readings, network = Bench().device()
-    some = replace(readings, frequency=F[2::3], cold=readings.cold[:, 2::3])
+    some = replace(
+        readings, frequency=F[2::3], cold=readings.cold[:, 2::3], hot=readings.hot[:, 2::3]
+    )
     assert_allclose(fit_cold_source(some, network, receiver).ca, DUT.ca[2::3])
     with pytest.raises(AnalysisError, match=r"not calibrated at 2\.5 GHz"):
         fit_cold_source(replace(readings, frequency=F + 0.5e9), network, receiver)

@@ -12,7 +12,6 @@ from labctl.noise.calibration_errors import calibration_errors
 from labctl.noise.cold_source import fit_cold_source
 from labctl.noise.receiver import calibrate
 from labctl.noise.uncertainty import cold_source_errors
-from labctl.records import BenchUncertainty
 from labctl.twoport.waves import ca_to_coefficients
 
 
@@ -33,14 +32,12 @@ def test_its_scatter_is_in_the_error_bars():
     receivers = [calibrate(unseen(Bench(rng=rng, trace=1e-12).calibration())) for _ in range(100)]
 
     misses = np.array([receiver.gamma_rx - GAMMA_RX for receiver in receivers])
-    stated = np.linalg.norm(calibration_errors(exact, BenchUncertainty()).rest[:, 1:3], axis=(1, 2))
+    stated = np.linalg.norm(calibration_errors(exact).rest[:, 1:3], axis=(1, 2))
     assert np.sqrt(np.mean(np.abs(misses / stated) ** 2)) == pytest.approx(1, abs=0.07)
 
     fit = fit_cold_source(readings, network, exact)
     clear = np.array([not flags for flags in fit.flags])
-    factor = cold_source_errors(readings, network, exact, fit, BenchUncertainty()).local[
-        "calibration"
-    ]
+    factor = cold_source_errors(readings, network, exact, fit).local["calibration"]
     sigma = np.linalg.norm(ca_to_coefficients(factor), axis=0)
     found = np.array([fit_cold_source(readings, network, receiver).ca for receiver in receivers])
     z = (ca_to_coefficients(found - DUT.ca) / sigma)[:, clear]

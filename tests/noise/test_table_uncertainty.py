@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from labctl.analysis.noise_columns import parameter_columns
 from labctl.analysis.source_pull import fitted_columns
-from labctl.noise.bound import near_bound_sigmas
+from labctl.noise.bound import near_bound
 from labctl.noise.fit import fit_noise_figures
 from labctl.noise.roughness import table_errors
 from labctl.noise.scatter import pool
@@ -64,14 +64,14 @@ def test_monte_carlo_covers_a_truth_within_two_sigma_of_the_bound():
     held = []
     for seed in range(300):
         fit = fit_noise_figures(FREQUENCY, GAMMA, scattered(seed, 0.06))
-        near, sigmas = near_bound_sigmas(fit.ca, residual_errors(fit))
+        near, _, sigmas = near_bound(fit.ca, residual_errors(fit))
         found = parameter_columns(fit.ca)
         if near[0]:
             held.append([abs(found[n][0] - TRUTH[n][0]) <= 2 * sigmas[n][0] for n in sigmas])
     print(f"near the bound: {np.mean(held, axis=0).round(3)} of {len(held)}")
     assert len(held) > 280
     assert_allclose(np.mean(held, axis=0), 0.95, atol=0.035)
-    assert not near_bound_sigmas(TRUE_CA, 1e-3 * residual_errors(fit))[0].any()
+    assert not near_bound(TRUE_CA, 1e-3 * residual_errors(fit))[0].any()
 
 
 def rough_file(rng, count):

@@ -61,7 +61,7 @@ def test_without_home_another_state_stands_in_and_the_device_is_still_right():
         replace(raw, states=states, input_gain=gain, readings=replace(raw.readings, state=read))
     )
     assert_allclose(receiver.kgb, friis.KGB)
-    assert_allclose(receiver.source_gain, friis.SOURCE_GAIN[true])
+    assert_allclose(receiver.hot_step, bench.hot_step[true])
     readings, network = bench.device(true[read])
     assert_allclose(
         fit_cold_source(replace(readings, state=read), network, receiver).ca, friis.DUT.ca

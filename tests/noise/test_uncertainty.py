@@ -9,12 +9,12 @@ from numpy.testing import assert_allclose
 
 import friis
 from friis import DUT, GAMMA_SOURCE, STATES, Bench, F
-from labctl.noise.calibration_errors import trace_noise
+from labctl.bench_uncertainty import BenchUncertainty
 from labctl.noise.cold_source import fit_cold_source
-from labctl.noise.receiver import calibrate
+from labctl.noise.receiver import calibrate, trace_noise
 from labctl.noise.states import choose_states
 from labctl.noise.uncertainty import cold_source_errors
-from labctl.records import BenchUncertainty
+from labctl.twoport.convert import s_to_a
 from labctl.twoport.matrix import pack
 from labctl.twoport.network import TwoPort
 from labctl.twoport.residual_errors import residual_shifts
@@ -26,8 +26,9 @@ CLEAR = F >= 6e9  # of the physical bound
 
 
 def errors_of(readings, network, receiver, **stated):
-    fit = fit_cold_source(readings, network, receiver, BenchUncertainty(**stated))
-    return cold_source_errors(readings, network, receiver, fit, BenchUncertainty(**stated))
+    receiver = calibrate(receiver.raw, BenchUncertainty(**stated)) if stated else receiver
+    fit = fit_cold_source(readings, network, receiver)
+    return cold_source_errors(readings, network, receiver, fit)
 
 
 def assert_covers(fits, factor, tolerance):
@@ -36,7 +37,9 @@ def assert_covers(fits, factor, tolerance):
     root = np.moveaxis(ca_to_coefficients(factor), 0, -1)[CLEAR]
     covariance = root @ root.mT
     ratio = np.sqrt(np.mean(error**2 / np.diagonal(covariance, axis1=1, axis2=2), axis=(0, 1)))
-    distance = np.sqrt(np.mean(np.linalg.solve(root, error[..., None]) ** 2))
+    distance = np.sqrt(
+        np.mean(np.linalg.solve(np.linalg.cholesky(covariance), error[..., None]) ** 2)
+    )
     print(f"real over predicted error: {ratio.round(3)}, whitened {distance:.3f}")
     assert_allclose([*ratio, distance], 1, atol=tolerance)
 
@@ -63,36 +66,33 @@ def test_calibration_errors_of_powers_and_of_trace_noise(scatter, trace):
     assert_covers(fits, errors_of(*EXACT, receivers[0]).local["calibration"], 0.07)
 
 
-def missed(rng, sigma):
-    """Each Γs on one visit, and the gain that leaves the hot source's delivered power as it is."""
-    error = rng.normal(0, sigma, (*GAMMA_SOURCE.shape, 2)) @ [1, 1j]
-    gamma = GAMMA_SOURCE + error * (np.arange(48) > 0)[:, None]
-    return gamma, friis.SOURCE_GAIN * (1 - abs(GAMMA_SOURCE) ** 2) / (1 - abs(gamma) ** 2)
+def missed(rng, sigma, paths=friis.PATHS):
+    """The paths on one visit: each with a small lossless reflection that moves its Γs."""
+    miss = rng.normal(0, sigma, (48, 1, 2)) @ [1, 1j] * GAMMA_SOURCE / abs(GAMMA_SOURCE)
+    miss[0] = 0
+    e = (miss + miss.conj() * GAMMA_SOURCE**2) / (1 - abs(GAMMA_SOURCE) ** 4)
+    passed = np.sqrt(1 - abs(e) ** 2)
+    return paths @ s_to_a(pack(-e.conj(), passed, passed, e))
 
 
 def test_tuner_repeatability_in_characterisation_calibration_and_reading(monkeypatch):
     rng, stated, fits = np.random.default_rng(4), BenchUncertainty(tuner_repeatability=1e-3), []
-    bench, s_dut = Bench(scatter=1e-5), friis.skrf.network.s2a(friis.S_DUT)
-    visits = [[missed(rng, 1e-3) for _ in range(3)] for _ in range(100)]
+    bench = Bench(scatter=1e-5)
     exact = errors_of(
         *bench.device(CHOSEN), calibrate(bench.calibration(CHOSEN)), tuner_repeatability=1e-3
     )
-    for visit in visits:
+    for _ in range(150):
         seen = []
-        for gamma, gain in visit:
-            gamma_out, dut_gain = friis.through(s_dut, gamma)
-            now = {
-                "GAMMA_SOURCE": gamma,
-                "SOURCE_GAIN": gain,
-                "GAMMA_OUT": gamma_out,
-                "DUT_GAIN": dut_gain,
-            }
-            for name, value in now.items():
+        for read in (bench.calibration, bench.calibration, bench.device):
+            paths = missed(rng, 1e-3)
+            now = paths, *friis.through(paths, friis.GAMMA_NOISE_SOURCE)
+            for name, value in zip(("PATHS", "GAMMA_SOURCE", "SOURCE_GAIN"), now, strict=True):
                 monkeypatch.setattr(friis, name, value)
-            seen.append(bench.calibration(CHOSEN) if len(seen) < 2 else bench.device(CHOSEN))
-        receiver = calibrate(replace(seen[1], states=seen[0].states))
-        fits.append(fit_cold_source(*seen[2], receiver, stated))
-    assert_covers(fits, exact.local["tuner_repeatability"], 0.07)
+            seen.append(read(CHOSEN))
+        receiver = calibrate(replace(seen[1], states=seen[0].states), stated)
+        fits.append(fit_cold_source(*seen[2], receiver))
+    both = [*exact.local.values(), *exact.across.values()]
+    assert_covers(fits, np.concatenate(both), 0.07)
     assert not any(fit.outliers.any() for fit in fits)
 
 
@@ -156,10 +156,12 @@ def test_errors_are_zero_where_there_is_no_fit_and_survive_pickling(count):
     assert lost[[8, -1]].all()
     for factor in (
         *errors.local.values(),
+        *errors.across.values(),
         *errors.shared.values(),
         errors.respond(network.s[None]),
     ):
         assert np.isfinite(factor).all()
         assert np.array_equal(~factor.any(axis=(0, 2, 3)), lost)
-    again = errors_of(readings, network, pickle.loads(pickle.dumps(receiver)), **stated)
+    stored = pickle.dumps(calibrate(raw, BenchUncertainty(**stated)))
+    again = errors_of(readings, network, pickle.loads(stored))
     assert np.array_equal(again.local["calibration"], errors.local["calibration"])

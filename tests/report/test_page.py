@@ -9,6 +9,7 @@ from labctl import open_run
 from labctl.report.write import write_report
 from labctl.results.run import results
 from labctl.twoport.parameters import db, noise_factor
+from runs import Rehearsal, short_band_sequence
 
 HOSTILE = "</script><img src=x onerror=alert(1)><a href='x'>&amp;</a><!--"
 
@@ -25,7 +26,8 @@ def report(visit, tmp_path):
 def test_a_noise_run_is_drawn_and_its_point_and_frequency_can_be_chosen(report, noise_run):
     tab = report(noise_run)
     assert "MOSFET, L = 0.18 µm" in tab.text("h1") and "±" in tab.text("#headline")
-    assert "simulated" in tab.text("#doubts")
+    assert "simulated" in tab.text("#doubts") and "repeats to" in tab.text("#headline")
+    assert "Noise of the thru\tpassed" in tab.page.inner_text("#checks")
     expected = """gain-ft-id gain-fmax-id dc-transfer s-smith noise-nfmin_db-frequency noise-rn-id
         noise-ga_db-id states-circles states-residuals sources-sid-frequency sources-sig-id
         sources-c-frequency models-nfmin budget-budget"""
@@ -52,6 +54,14 @@ def test_a_noise_run_is_drawn_and_its_point_and_frequency_can_be_chosen(report, 
         tab.page.click('[data-id="s-smith"] button')
     svg = ElementTree.parse(saved.value.path()).getroot()
     assert saved.value.suggested_filename == "s-smith.svg" and "S11" in "".join(svg.itertext())
+
+
+def test_a_band_fit_has_each_frequencys_own_result_beside_it(report, tmp_path):
+    made = Rehearsal(tmp_path, short_band_sequence(["1.2 V"])).run()
+    tab = report(made.path)
+    own = tab.traces("noise-nfmin_db-frequency")["each frequency by itself"]
+    assert own["y"] == pytest.approx(made.noise()["nfmin_db_spot"], rel=1e-6)
+    assert "Path loss" in tab.text("#checks")
 
 
 def test_a_wafer_has_maps_spread_and_scaling(report, stored):

@@ -100,13 +100,18 @@ def test_a_shorted_gate_stops_a_run_on_one_device(tmp_path):
     ("fault", "flag"),
     [
         (Fault("drift", size=12.0), "drift"),
-        (Fault("range_change", size=0.1), "drift"),
         (Fault("lost_contact"), "device_changed"),
     ],
 )
 def test_the_reference_point_marks_the_points_since_it_last_held(tmp_path, fault, flag):
     sequence = noise_sequence(GATES, checks={"reference_every": 2})
     assert Faulty(tmp_path, sequence, fault, after=3).run().flagged(flag) == [2, 3]
+
+
+def test_the_receivers_gain_is_not_taken_for_a_change_of_the_device(tmp_path):
+    sequence = noise_sequence(GATES, checks={"reference_every": 2})
+    made = Faulty(tmp_path, sequence, Fault("range_change", size=0.1), after=3).run()
+    assert made.flagged("drift") == [] and 3 in made.flagged("receiver_gain_changed")
 
 
 def test_a_changed_receiver_range_is_flagged_at_once(tmp_path):

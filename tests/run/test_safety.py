@@ -27,6 +27,7 @@ from runs import (
     dc_sequence,
     labctl,
     noise_sequence,
+    short_band_sequence,
     short_sequence,
 )
 
@@ -54,6 +55,8 @@ def signals_as_at_a_terminal():
 
 def exact(folder, noise):
     """The circuit follows from the S and noise parameters, so only the full campaign fits it."""
+    if noise == "band":
+        return Rehearsal(folder, short_band_sequence(), EXACT)
     return Rehearsal(folder, NOISE if noise else DC, EXACT, circuit=THOROUGH)
 
 
@@ -105,6 +108,14 @@ def test_a_fault_at_any_command(tmp_path, clean, kind, noise):
     tried = moments if THOROUGH else random.Random(kind).sample(moments, 4 if noise else 8)
     finished = sum(survives(tmp_path, noise, Fault(kind, at=at), expected) for at in tried)
     print(f"{kind}: {len(tried)} commands, {finished} runs finished")
+    assert finished > len(tried) / 2 or kind not in PASSING
+
+
+@pytest.mark.parametrize("kind", KINDS if THOROUGH else ["dropped_link"])
+def test_a_fault_while_the_biases_are_swept_inside_each_state(tmp_path, clean, kind):
+    (expected, _), last = results(clean("band")), clean("band").twin.commands
+    tried = random.Random(kind).sample(range(last * 3 // 4, last), 25 if THOROUGH else 2)
+    finished = sum(survives(tmp_path, "band", Fault(kind, at=at), expected) for at in tried)
     assert finished > len(tried) / 2 or kind not in PASSING
 
 

@@ -11,7 +11,17 @@ from scipy.stats import binom, chi2
 from labctl import extract_files
 from labctl.formats.touchstone.write import write_touchstone
 from labctl.twoport.network import TwoPort
-from runs import BENCH, THOROUGH, Rehearsal, changed, labctl, noise_sequence, read_csv
+from runs import (
+    BENCH,
+    CERTAIN,
+    EXAMPLE,
+    THOROUGH,
+    Rehearsal,
+    changed,
+    labctl,
+    noise_sequence,
+    read_csv,
+)
 from support import REFERENCE, reference
 
 FREQUENCIES = ["6 GHz", "10 GHz", "14 GHz", "18 GHz"]
@@ -39,7 +49,7 @@ def misses(folder, noise, stated, seed, at):
     )
     if stated and not THOROUGH:  # the other cases show that the data asks for this circuit
         sequence = changed(sequence, extract={"deembed": "open-short", "circuit": "basic"})
-    rehearsal = Rehearsal(folder, sequence, changed(BENCH, uncertainty=stated), seed)
+    rehearsal = Rehearsal(folder, sequence, changed(BENCH, uncertainty=CERTAIN | stated), seed)
     with contextlib.closing(rehearsal.twin) as twin:
         points, rows = rehearsal.run().points(), rehearsal.noise()
         chosen = (rows["point"] == 1) & np.isin(rows["frequency"], at)
@@ -90,7 +100,7 @@ def test_two_sigma_holds_the_truth(tmp_path, case):
 def stated(tmp_path_factory):
     sequence = noise_sequence(noise={"frequencies": FREQUENCIES})
     return Rehearsal(
-        tmp_path_factory.mktemp("stated"), sequence, changed(BENCH, uncertainty=STATED)
+        tmp_path_factory.mktemp("stated"), sequence, changed(BENCH, uncertainty=CERTAIN | STATED)
     ).run()
 
 
@@ -173,7 +183,7 @@ def test_check_predicts_the_uncertainty(tmp_path):
     line = next(
         x for x in labctl("check", tmp_path / "s.yaml").out.splitlines() if "NFmin" in x
     ).split()
-    reached = Rehearsal(tmp_path, sequence, seed=3).run().noise()["nfmin_db_sigma"]
+    reached = Rehearsal(tmp_path, sequence, EXAMPLE, seed=3).run().noise()["nfmin_db_sigma"]
     assert [float(line[1]), float(line[3])] == pytest.approx(
         [reached.min(), reached.max()], rel=0.25
     )

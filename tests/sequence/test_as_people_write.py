@@ -89,7 +89,7 @@ def test_the_schemas_accept_every_example_and_catch_a_misspelt_key(tmp_path):
             with pytest.raises(jsonschema.ValidationError):
                 jsonschema.validate(
                     yaml.safe_load(
-                        text.replace("measure:", "mesure:").replace("channel:", "chanel:")
+                        text.replace("fingers:", "figners:").replace("channel:", "chanel:")
                     ),
                     schema,
                 )

@@ -5,7 +5,8 @@ import pytest
 
 from labctl_sim import InstrumentSpec, Setup
 from labctl_sim.circuit.dc import Source
-from labctl_sim.circuit.frontend import HOME, TRAVEL, FrontEnd, slide_screw
+from labctl_sim.circuit.frontend import FrontEnd
+from labctl_sim.circuit.tuner import HOME, TRAVEL, slide_screw
 from labctl_sim.circuit.waves import noise_parameters
 from labctl_sim.station import OSCILLATION, Station
 

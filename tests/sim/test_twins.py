@@ -189,13 +189,13 @@ def test_n8975a_manual_mode_and_corrected_results(make_bench):
 
 def test_tuner_prompts_before_a_move_ends_and_reports_it_later(bench):
     tuner = bench.open("tuner")
-    tuner.timeout = 20_000
+    tuner.timeout = 60_000
     assert "iTuner" in tuner.read()
     assert re.fullmatch(r"pos 1 9000 2 100\r\nResult=0 ID#1\r\n", tuner.query("pos 1 9000 2 100"))
     assert "STATUS: 0x0003" in tuner.query("STATUS?")
     bench.clock.sleep(2)
     assert 0 < int(re.search(r"A1=(\d+)", tuner.query("POS?"))[1]) < 9000
-    bench.clock.sleep(3)
+    bench.clock.sleep(17)  # 114 mm at 6.3 mm/s
     assert re.search("JOB.*completed", tuner.query("POS?"))  # replies are now one behind
     assert "A1=9000 A2=100 A3=0" in tuner.read()
     for refused in ("POS 1 14801", "POS 4 1", "STOP", "GAMMA?", "LOADFREQ 1"):

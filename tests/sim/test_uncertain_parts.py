@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from labctl_sim import InstrumentSpec, Setup
-from labctl_sim.circuit.frontend import HOME
+from labctl_sim.circuit.tuner import HOME
 from labctl_sim.station import Station
 
 AXIS = (2e9, 10e9, 18e9)

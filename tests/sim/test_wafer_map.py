@@ -7,7 +7,7 @@ from skrf.calibration import SOLT, TRL
 
 from labctl_sim import InstrumentSpec, Setup, SimulatedBench, Subsite, WaferMap
 from labctl_sim.circuit.dc import Source
-from labctl_sim.circuit.frontend import preset
+from labctl_sim.circuit.tuner import preset
 from labctl_sim.circuit.waves import BOLTZMANN
 from labctl_sim.station import Station
 

@@ -46,6 +46,10 @@ def extract(
     runs = [path for path in inputs if is_run_file(path)]
     if 0 < len(runs) < len(inputs):
         raise InputError("run files and other tools' files must be extracted apart", file=runs[0])
+    if request.correct and not (request.bench and runs):
+        raise InputError(
+            "this needs run files, and the bench file to take the values of", key="correct"
+        )
     if runs and request.dataset and not request.dummies:
         raise InputError("a run file holds one data set, so there is none to choose", file=runs[0])
     dummies = {

@@ -1,6 +1,6 @@
 """Copying runs into one file, numbered anew so that each record still names its own."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 
 import numpy as np
 
@@ -8,11 +8,13 @@ from labctl.analysis.stored_run import wafer_of
 from labctl.store.layout import KEY_COLUMNS, SUMMARY, Record, RunSource, row
 from labctl.store.writer import RunWriter
 
-COPIED = tuple(kind for kind in KEY_COLUMNS if kind != "results")
+COPIED = tuple(kind for kind in KEY_COLUMNS if kind not in ("results", "parts"))
 
 # Columns, and keys, that hold the key of another kind of record. Below zero means none.
 _REFERS_TO = {"calibration": "calibrations", "baseline": "raw"}
 _KEYED_BY = {"references": "raw"}
+
+Edit = Callable[[str, Record], Record]  # of a record of some kind, on its way
 
 
 class Lot:
@@ -23,18 +25,18 @@ class Lot:
         self.writer, self._replaced = writer, replaced
         self._next_action = 0
 
-    def copy(self, source: RunSource) -> None:
+    def copy(self, source: RunSource, edit: Edit | None) -> None:
         """One run as it is."""
-        for kind, key, record in self._records(source):
+        for kind, key, record in self._records(source, edit):
             self._put(kind, key, record)
 
-    def merge(self, source: RunSource, name: str, wafers_before: int) -> None:
+    def merge(self, source: RunSource, edit: Edit | None, name: str, wafers_before: int) -> None:
         """One run after those before it. A run that is a lot itself brings all its wafers."""
         wafers = [entry["wafer"] for entry in source.meta.get("wafers", ())]
         held = self.writer.source
         first = {kind: max(held.keys(kind), default=-1) + 1 for kind in COPIED}
         first_action = self._next_action + 1  # dummies from files have action −1
-        for kind, key, record in self._records(source):
+        for kind, key, record in self._records(source, edit):
             summary = record[SUMMARY]
             if "action" in summary:
                 summary["action"] = summary["action"] + first_action
@@ -53,12 +55,12 @@ class Lot:
                 summary = summary | row({"wafer": float(wafer + wafers_before)})
                 self._put(kind, key + first[_KEYED_BY.get(kind, kind)], record | {SUMMARY: summary})
 
-    def _records(self, source: RunSource) -> Iterator[tuple[str, int, Record]]:
+    def _records(self, source: RunSource, edit: Edit | None) -> Iterator[tuple[str, int, Record]]:
         for kind in COPIED:
             for key in source.keys(kind):
                 record = source.get(kind, key)
                 if kind != "dummies" or record[SUMMARY]["name"][0] not in self._replaced:
-                    yield kind, key, record
+                    yield kind, key, edit(kind, record) if edit else record
 
     def _put(self, kind: str, key: int, record: Record) -> None:
         if kind == "dummies":  # nothing names one, and some are left out

@@ -43,6 +43,10 @@ class Output:
             self._events[kind, message] = None
             self._warn(message)
 
+    def record(self, message: str, kind: str) -> None:
+        """An event that is no warning."""
+        self._events[kind, message] = None
+
     def leave_out(self, path: Path, error: InputError) -> None:
         """One bad input does not stop the rest, if there is a rest."""
         if len(self._inputs) == 1:

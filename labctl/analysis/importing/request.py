@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from labctl import units
+from labctl.analysis.importing.correction import StatedBench
 from labctl.analysis.settings import Settings
 from labctl.errors import InputError
 from labctl.twoport.grid import covered
@@ -21,6 +22,8 @@ class Request:
     options: Mapping[str, Any] = field(default_factory=dict)  # fields of `Settings`
     dummies: Mapping[str, Path] = field(default_factory=dict)
     dataset: str | None = None  # the network to take from files that hold several
+    bench: StatedBench | None = None  # to lay against each run's own
+    correct: bool = False  # whether its values then replace those
 
 
 def check_band(

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import cast
 
 from labctl import deembed
+from labctl.analysis.importing.correction import Correction
 from labctl.analysis.importing.lot import COPIED, Lot
 from labctl.analysis.importing.output import Output
 from labctl.analysis.importing.request import Request, check_band
@@ -36,6 +37,7 @@ def import_runs(
                 source = stack.enter_context(contextlib.closing(open_source(path)))
                 settings = _settings(source, request, dummies, common, path)
                 _check(source, settings, dummies, path)
+                edit = _correction(source, request, path, output)
             except InputError as error:
                 output.leave_out(path, error)
                 wafers_before += 1
@@ -56,7 +58,7 @@ def import_runs(
                 if own:
                     meta["wafers"] = own
                 lot = Lot(output.begin(meta), dummies)
-                lot.copy(source)
+                lot.copy(source, edit)
                 break
             if lot is None:
                 inputs = [str(p) for p in paths]
@@ -64,7 +66,7 @@ def import_runs(
             _compare(source, settings, common, request, path, output)
             own = own or [meta | {"wafer": 1, "settings": asdict(settings[None])}]
             entries += [entry | {"wafer": entry["wafer"] + wafers_before} for entry in own]
-            lot.merge(source, path.name, wafers_before)
+            lot.merge(source, edit, path.name, wafers_before)
             wafers_before = entries[-1]["wafer"]
     assert lot is not None
     for name, network in dummies.items():
@@ -73,6 +75,30 @@ def import_runs(
     if entries:
         lot.writer.update(points_planned=lot.writer.source.count("raw"), wafers=entries)
     output.end_inputs()
+
+
+def _correction(
+    source: RunSource, request: Request, path: Path, output: Output
+) -> Correction | None:
+    """Says how the bench file differs from the run's. Returns the correction, if it is wanted."""
+    if (bench := request.bench) is None:
+        return None
+    try:
+        found = Correction(bench, source)
+    except InputError as error:
+        if request.correct:
+            raise
+        output.warn(f"{path} cannot be compared with the bench file: {error}")
+        return None
+    if not request.correct:
+        if found.differences:
+            changes = "; ".join(found.differences)
+            output.warn(f"{path} keeps its own values; --correct would change {changes}")
+        return None
+    said = [f"corrected {text}" for text in found.differences] or [f"{bench.name} changes nothing"]
+    for text in said + ["keeps the path's loss that it measured"] * found.keeps_path:
+        output.record(f"{path.name}: {text}", "corrected")
+    return found
 
 
 def _settings(

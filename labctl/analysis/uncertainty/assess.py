@@ -6,17 +6,37 @@ from typing import Any
 
 import numpy as np
 
-from labctl.analysis.uncertainty.perturbations import Perturbations
-from labctl.analysis.uncertainty.propagation import LinearisedPoint, Outputs, monte_carlo, variances
+from labctl.analysis.noise_columns import (
+    HIDDEN,
+    SPOT,
+    covariance_of,
+    noise_columns,
+    parameter_columns,
+)
+from labctl.analysis.uncertainty.perturbations import STEP, Perturbations
+from labctl.analysis.uncertainty.propagation import (
+    LinearisedPoint,
+    Outputs,
+    differences,
+    monte_carlo,
+    variances,
+)
 from labctl.analysis.uncertainty.sources import ErrorSources
 from labctl.columns import NOISE, Group, Shown, declared
 from labctl.flags import merge, with_flags
-from labctl.noise.bound import near_bound_sigmas
+from labctl.noise.bound import near_bound
 from labctl.point_result import PointResult
 from labctl.twoport.matrix import Complex, Real
 from labctl.twoport.network import TwoPort
+from labctl.twoport.waves import changes_of_ca, square_root
 
 BUDGET_FREQUENCY = 10e9
+# The sources that differ when a run is repeated on the same bench, with its calibration.
+_RANDOM = (
+    *("receiver_scatter", "trace_noise", "dummies", "calibration", "noise_scatter", "gain_drift"),
+    *("tuner_repeatability", "switch_repeatability", "contact_resistance"),
+    *("cold_scatter", "cold_conductance"),
+)
 # A result says nothing once its σ passes these: a share of its value, or for NFmin, dB.
 _UNDETERMINED_ELEMENT = 0.1
 _UNDETERMINED_SOURCE = 0.5
@@ -29,28 +49,31 @@ def assess(
     point: LinearisedPoint,
     errors: ErrorSources,
     sources: Mapping[str, Perturbations],
-    rivals: Outputs,
+    doubts: Mapping[str, Outputs],
     draws: int,
 ) -> PointResult:
     """The result with a `_sigma` for each number that the analysis gave.
 
-    `rivals` are the variances that come from the other circuits that fit.
+    `doubts` are further variances by source, such as those from the other circuits that fit.
     """
     # A fit to the noise judges it by what it leaves, so few rows do not leave its results unknown.
     is_fitted = point.fit is not None and point.fit.uses_noise
     local = errors.presumed if is_fitted else errors.local
-    by_source = variances(point, sources, local or {})
+    by_source = variances(point, sources, local or {}, errors.across)
     keys = by_source["trace_noise"]
-    spread = {key: np.nan_to_num(rivals.get(key, 0 * keys[key])) for key in keys}
-    if rivals:
-        by_source["model"] = {k: by_source.get("model", {}).get(k, 0) + spread[k] for k in keys}
+    spread = {key: 0 * np.nan_to_num(keys[key]) for key in keys}
+    for name, found in doubts.items():
+        more = {key: np.nan_to_num(found.get(key, 0.0)) + 0 * spread[key] for key in keys}
+        by_source[name] = {key: by_source.get(name, {}).get(key, 0) + more[key] for key in keys}
+        spread = {key: spread[key] + more[key] for key in keys}
     total: Outputs = {k: np.sum([part[k] for part in by_source.values()], axis=0) for k in keys}
     if draws:
-        drawn = monte_carlo(point, sources, local or {}, draws)
+        across = {f"across {n}": Perturbations(len(ca), ca=ca) for n, ca in errors.across.items()}
+        drawn = monte_carlo(point, {**sources, **across}, local or {}, draws)
         total = {key: variance + spread[key] for key, variance in drawn.items()}
     from_noise = _from_noise(point, total) if local is None else set()
     values, noise = dict(result.values), dict(result.noise)
-    for (table, name), variance in total.items():
+    for (table, name), variance in ((k, v) for k, v in total.items() if k[1][0] != HIDDEN):
         columns: dict[str, Any] = noise if table == "noise" else values
         # With a main source unknown, a σ of the others would only mislead.
         unknown = errors.trace_noise is None or (
@@ -58,12 +81,19 @@ def assess(
         )
         sigma = np.where(np.isfinite(columns[name]) & (not unknown), np.sqrt(variance), np.nan)
         columns[f"{name}_sigma"] = sigma if table == "noise" else float(sigma)
-    if errors.local and result.device and not draws:
-        _near_bound(noise, errors, result.device.ca)
+    device = result.device
+    if errors.local and device:
+        # Another tool's noise parameters are its own results, and are left as they are.
+        bounded = errors.noise is not None
+        device = _near_bound(noise, total, device, "", bounded, sigmas=not draws)
+        if errors.bound is not None:
+            spot = replace(device, ca=errors.device.ca + errors.inside(errors.bound[None])[0])
+            _near_bound(noise, total, spot, SPOT, bounded, sigmas=not draws)
     result = replace(
         result,
         values=values,
         noise=noise,
+        device=device,
         tables=result.tables | {"budget": _budget(result, by_source)},
     )
     return _flagged(result)
@@ -77,14 +107,37 @@ def _from_noise(point: LinearisedPoint, outputs: Outputs) -> set[str]:
     return {name for _, name in outputs.keys() - others.keys()}
 
 
-def _near_bound(noise: dict[str, Real], errors: ErrorSources, ca: Complex) -> None:
-    """NFmin and Γopt go as a square root at the physical bound, where slopes say little."""
-    factors = errors.inside(np.concatenate(list((errors.local or {}).values())))
-    near, sigmas = near_bound_sigmas(ca, factors)
-    for name, sigma in sigmas.items():
-        noise[f"{name}_sigma"] = np.where(
-            near & np.isfinite(noise[name]), sigma, noise[f"{name}_sigma"]
-        )
+@np.errstate(all="ignore")
+def variances_of(device: TwoPort, changes: Complex) -> Outputs:
+    """Of the noise parameters, from independent 1σ changes of the de-embedded noise."""
+    moved = device.ca + STEP * np.concatenate([0 * changes[:1], changes])
+    columns = noise_columns(moved, device.s_at(device.noise_frequency))
+    found = differences({("noise", name): rows for name, rows in columns.items()}, len(moved))
+    return {key: np.sum((rows / STEP) ** 2, axis=0) for key, rows in found.items()}
+
+
+def _near_bound(
+    noise: dict[str, Real],
+    total: Outputs,
+    device: TwoPort,
+    suffix: str,
+    bounded: bool,
+    sigmas: bool,
+) -> TwoPort:
+    """NFmin and Γopt go as a square root at the physical bound, where slopes say little.
+
+    Just beyond it they have no value at all. If `bounded`, the likeliest physical noise stands in.
+    """
+    covariance = np.nan_to_num(covariance_of(lambda name: total["noise", name + suffix]))
+    found = near_bound(device.ca, changes_of_ca(square_root(covariance)), bounded)
+    if bounded and found.near.any():
+        device = replace(device, ca=found.ca)
+        columns = parameter_columns(found.ca, device.s_at(device.noise_frequency))
+        noise |= {name + suffix: column for name, column in columns.items()}
+    for name, sigma in ((name + suffix, sigma) for name, sigma in found.sigmas.items()):
+        known = found.near & np.isfinite(noise[name]) & sigmas
+        noise[f"{name}_sigma"] = np.where(known, sigma, noise[f"{name}_sigma"])
+    return device
 
 
 def _budget(result: PointResult, by_source: Mapping[str, Outputs]) -> dict[str, Any]:
@@ -99,9 +152,12 @@ def _budget(result: PointResult, by_source: Mapping[str, Outputs]) -> dict[str, 
             total = sum(parts.values())
             where = frequency[at] if table == "noise" else np.nan
             ranked = sorted(parts.items(), key=lambda item: -item[1])
-            rows += [(name, where, s, v**0.5, v / total) for s, v in ranked if v > 1e-6 * total]
-    names = ("quantity", "frequency", "source", "sigma", "share")
-    kinds = (str, float, str, float, float)
+            both = sum(v for s, v in parts.items() if s in _RANDOM) ** 0.5, total**0.5
+            rows += [
+                (name, where, s, v**0.5, v / total, *both) for s, v in ranked if v > 1e-6 * total
+            ]
+    names = ("quantity", "frequency", "source", "sigma", "share", "repeatability", "total")
+    kinds = (str, float, str, float, float, float, float)
     return {
         n: np.array([row[i] for row in rows], kind)
         for i, (n, kind) in enumerate(zip(names, kinds, strict=True))

@@ -1,6 +1,6 @@
 """The sources of error of one point's S, temperature and elements, as 1σ changes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,11 +11,11 @@ from labctl.analysis.uncertainty.linear_fit import LinearFit
 from labctl.analysis.uncertainty.trace import to_complex, to_real
 from labctl.deembed import Fixture
 from labctl.flags import merge
-from labctl.records import BenchUncertainty
-from labctl.twoport.correlation import T0
-from labctl.twoport.matrix import Complex, Real
+from labctl.twoport.convert import s_to_a
+from labctl.twoport.correlation import BOLTZMANN, T0
+from labctl.twoport.matrix import Complex, Real, congruence, pack
 from labctl.twoport.network import TwoPort
-from labctl.twoport.residual_errors import residual_shifts
+from labctl.twoport.residual_errors import contact_shifts
 from labctl.twoport.waves import ca_to_coefficients
 
 # Derivatives are differences over this share of a standard deviation.
@@ -122,17 +122,28 @@ def dummy_noise(fixture: Fixture, repeats: int) -> list[Perturbations]:
     return parts
 
 
-def vna_residual(
-    fixture: Fixture, dut: TwoPort, uncertainty: BenchUncertainty
-) -> Perturbations | None:
-    terms = (uncertainty.directivity, uncertainty.source_match, uncertainty.tracking)
-    if not any(terms):
-        return None
-    s = np.nan_to_num(residual_shifts(dut.s, *terms))
-    dummies = {
-        name: np.nan_to_num(residual_shifts(d.s, *terms)) for name, d in fixture.dummies.items()
-    }
-    return Perturbations(len(s), s, dummies)
+def misread(
+    fixture: Fixture, dut: TwoPort, shifts: Callable[[TwoPort], Complex], of_dut: bool = True
+) -> Perturbations:
+    """Errors that are the same in the readings of every dummy and, unless not, of the device."""
+    s = np.nan_to_num(shifts(dut))
+    dummies = {name: np.nan_to_num(shifts(dummy)) for name, dummy in fixture.dummies.items()}
+    return Perturbations(len(s), s * of_dut, dummies)
+
+
+@np.errstate(all="ignore")
+def contacts(fixture: Fixture, dut: TwoPort, ohms: float, temperature: float) -> Perturbations:
+    """Each probe's resistance, at the landing on the device and at that on each dummy."""
+    ca = None
+    if dut.has_noise:
+        resistor, a = pack(0, STEP * ohms, 0, 0), s_to_a(dut.s_at(dut.noise_frequency))
+        thermal = 4 * BOLTZMANN * temperature * pack(ohms, 0, 0, 0)
+        ahead = (congruence(np.eye(2) + resistor, dut.ca) - dut.ca) / STEP + thermal
+        ca = np.nan_to_num(np.array([ahead, congruence(a, thermal)]))
+    parts = [Perturbations(2, np.nan_to_num(contact_shifts(dut.s, ohms)), ca=ca)]
+    for name, dummy in fixture.dummies.items():
+        parts.append(Perturbations(2, dummies={name: np.nan_to_num(contact_shifts(dummy.s, ohms))}))
+    return join(parts)
 
 
 def through_fixture(rows: Real, fixture: Fixture, dut: TwoPort, sigma: Real) -> Real:

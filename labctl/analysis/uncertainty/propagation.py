@@ -53,7 +53,7 @@ class LinearisedPoint:
         return {n: value + step * moved.get(n, still) for n, value in self.elements.items()}
 
 
-def _differences(outputs: Outputs, count: int) -> Outputs:
+def differences(outputs: Outputs, count: int) -> Outputs:
     """Each row less the first. An angle's difference is the short way round."""
     found = {}
     for (table, name), values in outputs.items():
@@ -65,25 +65,35 @@ def _differences(outputs: Outputs, count: int) -> Outputs:
 
 @np.errstate(all="ignore")
 def variances(
-    point: LinearisedPoint, sources: Mapping[str, Perturbations], local: Mapping[str, Complex]
+    point: LinearisedPoint,
+    sources: Mapping[str, Perturbations],
+    local: Mapping[str, Complex],
+    across: Mapping[str, Complex],
 ) -> dict[str, Outputs]:
-    """Each source's variance of each result. `local` sources are independent by frequency."""
+    """Each source's variance of each result.
+
+    `local` and `across` change only the noise; the first independently at each frequency.
+    """
     batch = join([Perturbations(1), *sources.values()])
-    changed = _differences(point.after(batch, STEP), batch.count)
+    changed = differences(point.after(batch, STEP), batch.count)
     ends = np.cumsum([0, *(changes.count for changes in sources.values())])
     found = {
         name: {key: np.sum((rows[start:stop] / STEP) ** 2, axis=0) for key, rows in changed.items()}
         for name, start, stop in zip(sources, ends, ends[1:], strict=False)
     }
-    if local:
+    if local or across:
         slopes, size = _noise_slopes(point)
-        for name, factors in local.items():
-            parts = np.nan_to_num(_parts(factors) / size)
-            found[name] = {
-                key: np.sum(np.einsum("kfp,fp...->kf...", parts, slope) ** 2, axis=(0, 1))
-                + found.get(name, {}).get(key, 0)
-                for key, slope in slopes.items()
-            }
+        ends = np.cumsum([slope[0, 0].size for slope in slopes.values()])
+        flat = np.dstack([slope.reshape(*size.shape, -1) for slope in slopes.values()])
+        for changes, each in ((local, "kfo"), (across, "ko")):
+            for name, factors in changes.items():
+                parts = np.nan_to_num(_parts(factors) / size)
+                moved = np.einsum(f"kfp,fpo->{each}", parts, flat, optimize=True)
+                squares = np.split(np.sum(moved.reshape(-1, ends[-1]) ** 2, axis=0), ends)
+                found[name] = {
+                    key: variance.reshape(slope.shape[2:]) + found.get(name, {}).get(key, 0)
+                    for (key, slope), variance in zip(slopes.items(), squares, strict=False)
+                }
     return found
 
 
@@ -108,7 +118,7 @@ def _noise_slopes(point: LinearisedPoint) -> tuple[Outputs, Real]:
         elements,
         np.asarray(point.temperature),
     )
-    changed = _differences(outputs, len(x))
+    changed = differences(outputs, len(x))
     return {
         key: rows.reshape(count, 4, *rows.shape[1:]) / _CA_STEP for key, rows in changed.items()
     }, size
@@ -147,7 +157,7 @@ def monte_carlo(
             own=mix(every.own),
             shared=mix(every.shared),
         )
-        batches.append(_differences(point.after(join([Perturbations(1), drawn]), 1.0), count + 1))
+        batches.append(differences(point.after(join([Perturbations(1), drawn]), 1.0), count + 1))
     found = {}
     for key in batches[0]:
         rows = np.concatenate([batch[key] for batch in batches])

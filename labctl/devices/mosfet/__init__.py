@@ -50,6 +50,7 @@ class Mosfet(DeviceKind):
 
     sources = ("sig", "sid")
     band_sources = ("sid", "sig_at_10ghz", "c_imag")
+    tests_of_laws = ("sid_exponent", "sig_exponent", "cross_exponent")
     noisy_parts = MappingProxyType({"gate_resistance": ("rg",), "body": BODY})
     intrinsic_part = "channel"
 

@@ -181,7 +181,7 @@ function render() {
 function showContent(next) {
   content = next;
   $("#heading").replaceChildren(...heading());
-  $("#summary").replaceChildren(element("div", {}, headline(), doubts(), element("div", { id: "limits" }, limits())));
+  $("#summary").replaceChildren(element("div", {}, headline(), doubts(), checks(), element("div", { id: "limits" }, limits())));
   $("#about").replaceChildren(...about());
   render();
 }

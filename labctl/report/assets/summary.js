@@ -27,6 +27,7 @@ function headline() {
   const name = (item) => [item.word && `${item.word} `, symbolNodes(item.quantity), item.frequency && ` at ${item.frequency}`];
   const value = (item) => [
     element("b", {}, item.value),
+    item.repeats && element("small", {}, `repeats to ${item.repeats}`),
     element("small", {}, item.where),
     item.dies > 1 && element("small", {}, `median of ${item.dies} dies`),
     item.flags.length > 0 && element("small", { className: "flag" }, `flagged: ${item.flags.join(", ")}`),
@@ -40,6 +41,15 @@ function headline() {
   const cells = (group) => columns.map((column) => group.headline.filter((item) => key(item) === key(column)).map(value));
   return element("div", { className: "panel" }, element("table", { id: "headline" },
     tableRow("th", ["Device", ...columns.map(name)]), groups.map((group) => tableRow("td", [group.label, ...cells(group)]))));
+}
+
+/** What the runs have found out about their benches. */
+function checks() {
+  const { runs } = content;
+  const verdict = (passed) => passed !== null && element("span", { className: passed ? "" : "flag" }, passed ? "passed" : "failed");
+  const rows = runs.flatMap((run) => run.checks.map(([name, passed, text]) =>
+    tableRow("td", [runs.length > 1 ? `${name} (${run.name})` : name, verdict(passed), text.replace("+-", "±")])));
+  return rows.length > 0 && element("div", { id: "checks", className: "panel" }, element("h2", {}, "Checks of the bench"), element("table", {}, rows));
 }
 
 function doubts() {

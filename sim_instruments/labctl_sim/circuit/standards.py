@@ -1,4 +1,4 @@
-"""A calibration substrate: ideal standards at the probe tips, and an attenuator to verify with."""
+"""A calibration substrate: ideal standards at the probe tips, and structures to verify with."""
 
 from dataclasses import dataclass
 
@@ -11,6 +11,7 @@ CONTACT_RESISTANCE = 0.1  # at DC only, where an ideal short would have no opera
 LINE_LOSS_DB = 0.02  # at 1 GHz, rising as √f
 ARMS = (18.5, 15.0, 66.0)  # input, output and shunt; a matched 6 dB tee has 16.6, 16.6 and 66.9 Ω
 ARM_INDUCTANCE = 12e-12
+MISMATCH = (170.0, 40e-15)  # in series, which reflects as much as a gate does; and at the input
 PORT_CAPACITANCE = (12e-15, 17e-15)
 
 
@@ -66,4 +67,20 @@ class Attenuator:
         net = Netlist(frequency, self.temperature)
         for end, resistance in zip(("in", "out", GROUND), ARMS, strict=True):
             net.resistor(end, "star", resistance, ARM_INDUCTANCE)
+        return net.solve("in", "out")
+
+
+@dataclass(frozen=True)
+class Mismatch:
+    """A resistor in series."""
+
+    temperature: float
+
+    def currents(self, v1: float, v2: float) -> tuple[float, float]:
+        return (v1 - v2) / MISMATCH[0], (v2 - v1) / MISMATCH[0]
+
+    def waves(self, frequency: Real, v1: float, v2: float) -> Waves:
+        net = Netlist(frequency, self.temperature)
+        net.resistor("in", "out", MISMATCH[0], ARM_INDUCTANCE)
+        net.capacitor("in", GROUND, MISMATCH[1])
         return net.solve("in", "out")

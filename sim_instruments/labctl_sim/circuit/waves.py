@@ -46,6 +46,12 @@ def shunt(y: Complex, temperature: float) -> Waves:
     return passive(matrix(reflected, passed, passed, reflected), temperature)
 
 
+def series(z: Complex, temperature: float) -> Waves:
+    """An impedance z·Z0 in the line."""
+    reflected, passed = z / (2 + z), 2 / (2 + z)
+    return passive(matrix(reflected, passed, passed, reflected), temperature)
+
+
 def connect(*parts: Waves) -> Waves:
     """Port 2 of each part joined to port 1 of the next."""
     return reduce(_join, parts)

@@ -5,7 +5,7 @@ from typing import Any
 
 from numpy.random import Generator
 
-from labctl_sim.circuit.frontend import HOME, TRAVEL, Position, preset
+from labctl_sim.circuit.tuner import HOME, TRAVEL, Position, preset
 from labctl_sim.station import Station
 from labctl_sim.twins.base import Twin, Wiring
 from labctl_sim.twins.motors import Motors

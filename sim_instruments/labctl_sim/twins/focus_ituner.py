@@ -10,7 +10,7 @@ from numpy.random import Generator
 from scipy.optimize import brentq
 
 from labctl_sim import timing
-from labctl_sim.circuit.frontend import (
+from labctl_sim.circuit.tuner import (
     CROSSOVER,
     HOME,
     LIGHT,
@@ -220,7 +220,7 @@ class FocusITuner(Twin):
         """Of the tuner alone, with port 1 towards the device."""
         f, near = np.array([self._frequency()]), position[0] * STEP / LIGHT
         far = TRAVEL[0] * STEP / LIGHT - near
-        probes = shunt(slide_screw(f, position), 0.0)
+        probes = shunt(slide_screw(f, position, self.station.front.real_tuner), 0.0)
         return connect(line(f, near, 0.0, 0.0), probes, line(f, far, 0.0, 0.0)).s[0]
 
     def _tune(self, magnitude: str, degrees: str) -> None:

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 from numpy.random import Generator
 
 from labctl_sim import timing
-from labctl_sim.circuit.frontend import preset
+from labctl_sim.circuit.tuner import preset
 from labctl_sim.station import Station
 from labctl_sim.twins import scpi_values as v
 from labctl_sim.twins.base import CommandError, Wiring
@@ -130,7 +130,8 @@ class Keysight11713(ScpiTwin):
 
     def _route(self) -> None:
         if self._switches:
-            self.station.on_noise_source, self.station.on_receiver = (
+            source, load = (
                 self._contacts[channel] != bool(self.options.get(f"invert_{side}"))
                 for side, channel in zip(("input", "output"), self._switches, strict=True)
             )
+            self.station.throw(source, load)

@@ -8,7 +8,7 @@ from numpy.random import Generator
 from scipy.optimize import brentq
 
 from labctl_sim import timing
-from labctl_sim.circuit.frontend import HOME, LIGHT, STEP, TRAVEL, Position, slide_screw
+from labctl_sim.circuit.tuner import HOME, LIGHT, STEP, TRAVEL, Position, slide_screw
 from labctl_sim.station import Station
 from labctl_sim.twins.base import Commands, Twin, Wiring, dispatch
 from labctl_sim.twins.motors import Motors, anywhere

@@ -3,7 +3,7 @@
 from numpy.random import Generator
 
 from labctl_sim import timing
-from labctl_sim.circuit.frontend import HOME, STEP, TRAVEL, Position
+from labctl_sim.circuit.tuner import HOME, STEP, TRAVEL, Position
 from labctl_sim.station import Station
 
 

@@ -7,7 +7,9 @@ function budgetBars(budget) {
     name: source.replaceAll("_", " "),
     values: quantities.map((quantity) => 100 * (budget.share[rowsOf(quantity).find((i) => budget.source[i] === source)] ?? 0)),
   }));
-  const labels = quantities.map((quantity) => `${symbol(quantity)} ± ${show(total(quantity), unitOf(quantity), 2)}`);
+  const repeats = (quantity) => budget.repeatability?.[rowsOf(quantity)[0]];
+  const labels = quantities.map((quantity) => `${symbol(quantity)} ± ${show(total(quantity), unitOf(quantity), 2)}` +
+    (known(repeats(quantity)) ? ` (${show(repeats(quantity), unitOf(quantity), 2)})` : ""));
   return bars("budget", "Uncertainty budget", "Share of the variance (%)", labels, series);
 }
 
@@ -42,7 +44,7 @@ section("budget", "Uncertainty", ({ run, detail, where }) => {
   }));
   const frequency = tables.budget?.frequency?.find(known);
   return {
-    note: where + (frequency ? ` The budget's noise parameters are at ${show(frequency, "Hz", 5)}.` : ""),
+    note: where + (tables.budget?.repeatability ? " In brackets: the repeatability, which is the random part alone." : "") + (frequency ? ` The budget's noise parameters are at ${show(frequency, "Hz", 5)}.` : ""),
     figures: [
       budgetBars(tables.budget),
       plot("shares", "Where the measured noise comes from", "frequency", { label: "Share of F<sub>min</sub> − 1", unit: "%" }, shares),

@@ -1,0 +1,108 @@
+"""Putting a run right that was measured under a wrong bench file."""
+
+import h5py
+import numpy as np
+import pytest
+import yaml
+
+from labctl import open_run
+from runs import BENCH, EXACT, Rehearsal, changed, labctl, short_sequence
+from support import REFERENCE
+
+SOURCE = {"enr": "15 dB", "path_loss": "1 dB", "temperature": "30 C"}
+TRUE = changed(
+    BENCH, noise_source=SOURCE, probes={"warming": "30 %"}, chuck_temperature="85 C", **EXACT
+)
+WRONG = changed(
+    TRUE,
+    noise_source={"enr": "14.5 dB", "path_loss": "0.8 dB"},
+    probes=None,
+    room_temperature="20 C",
+    chuck_temperature="300 K",
+)
+
+
+def measured(folder, sequence):
+    """On the true bench, under the wrong file."""
+    made = Rehearsal(folder, sequence, WRONG, circuit=False)
+    made.twin = Rehearsal(folder, sequence, TRUE).twin
+    (folder / "true.yaml").write_text(TRUE)
+    return made.run()
+
+
+@pytest.fixture(scope="module")
+def wrong(tmp_path_factory):
+    return measured(
+        tmp_path_factory.mktemp("wrong"),
+        short_sequence(noise={"frequencies": "10 GHz", "states": 6}),
+    )
+
+
+def extract(made, out, *more):
+    outcome = labctl(
+        "extract", made.path, "--bench", made.path.with_name("true.yaml"), "--out", out, *more
+    )
+    assert outcome.status == 0, outcome.err
+    with open_run(out) as run:
+        return outcome, run.noise()["nfmin_db"][0] - made.twin.device_truth(1.2, 1, 10e9).nfmin_db[
+            0
+        ]
+
+
+def test_correct_applies_the_bench_and_prints_old_and_new(wrong, tmp_path):
+    before = wrong.path.read_bytes()
+    outcome, error = extract(wrong, tmp_path / "a.h5", "--correct")
+    assert abs(error) < 1e-3 and outcome.err == "" and wrong.path.read_bytes() == before
+    for said in (
+        "enr from 14.5 dB to 15 dB",
+        "path_loss from 0.8 dB to 1 dB",
+        "room_temperature from 293.15 K to 296.15 K",
+        "noise_source.temperature from 293.15 K to 303.15 K",
+        "probes.warming from 0 % to 30 %",
+        "chuck_temperature from 300 K to 358.15 K",
+    ):
+        assert said in outcome.out and said in labctl("info", tmp_path / "a.h5").out
+    with h5py.File(wrong.path) as old, h5py.File(tmp_path / "a.h5") as new:
+        for name in ("raw/powers/cold", "calibrations/powers/hot", "raw/s/s"):
+            assert np.array_equal(old[name], new[name])
+    again = labctl(
+        "extract",
+        tmp_path / "a.h5",
+        "--bench",
+        wrong.path.with_name("true.yaml"),
+        "--out",
+        tmp_path / "b.h5",
+    )
+    assert again.err == ""
+
+
+def test_without_it_a_difference_is_named_and_nothing_changes(wrong, tmp_path):
+    outcome, error = extract(wrong, tmp_path / "a.h5")
+    with open_run(wrong.path) as old, open_run(tmp_path / "a.h5") as new:
+        assert new.noise()["nfmin_db"] == pytest.approx(old.noise()["nfmin_db"], abs=1e-3)
+    assert abs(error) > 0.05
+    assert "--correct" in outcome.err and "enr from 14.5 dB to 15 dB" in outcome.err
+
+
+def test_a_measured_path_is_kept(tmp_path):
+    steps = [{"calibrate": "path"}, *yaml.safe_load(short_sequence())["steps"]]
+    made = measured(tmp_path, short_sequence(steps=steps))
+    (tmp_path / "true.yaml").write_text(changed(TRUE, noise_source=SOURCE | {"path_loss": "2 dB"}))
+    outcome, error = extract(made, tmp_path / "a.h5", "--correct")
+    assert abs(error) < 2e-3 and "keeps the path's loss" in outcome.out
+
+
+def test_what_cannot_be_corrected_is_refused(wrong, tmp_path):
+    short = SOURCE | {"enr": {"1 GHz": "15 dB", "2 GHz": "15 dB"}}
+    (tmp_path / "short.yaml").write_text(changed(TRUE, noise_source=short))
+    for inputs, said in (
+        ([wrong.path], "bench file"),
+        (
+            [REFERENCE / "mos_open_short" / "dut.s2p", "--bench", tmp_path / "short.yaml"],
+            "run files",
+        ),
+        ([wrong.path, "--bench", tmp_path / "short.yaml"], "does not cover"),
+    ):
+        outcome = labctl("extract", *inputs, "--correct", "--out", tmp_path / "a.h5")
+        assert outcome.status == 2 and said in outcome.err
+        assert not (tmp_path / "a.h5").exists()
