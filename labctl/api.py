@@ -62,7 +62,13 @@ def request_with(bench: AnyPath | None, options: Mapping[str, Any], **others: An
     if bench is None:
         return Request(options, **others)
     found = choose_bench(bench, False)
-    stated = StatedBench(Path(bench).name, found.stated, found.file.chuck_temperature)
+    stated = StatedBench(
+        name=Path(bench).name,
+        calibration=found.stated_for,
+        chuck_temperature=found.file.chuck_temperature,
+        types_loss_of=found.types_loss_of,
+        path_simulated=found.data.path_simulated,
+    )
     return Request({**options, **completed(found.file.stated_uncertainty)}, bench=stated, **others)
 
 

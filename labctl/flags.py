@@ -36,7 +36,7 @@ FLAGS = {
     "outliers": "some readings disagreed with the rest, and were left out",
     "noise_undetermined": "the noise parameters are too uncertain to mean anything",
     "off_band_model": "this frequency's own noise departs from the band's, as with pick-up",
-    "no_band_fit": "no model describes the band, so each frequency has its own result",
+    "no_band_fit": "under five frequencies, or no model suits them, so each has its own result",
     "time_limit": "the time ran out before the target uncertainty was reached",
     "noise_target_missed": "the target uncertainty was not reached, and more time would not help",
     "receiver_uncalibrated": "the noise calibration failed at this frequency",

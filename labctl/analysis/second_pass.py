@@ -43,7 +43,6 @@ class _Refit(NamedTuple):
     fit: LinearFit
     changes: SharedChanges
     rivals: Sequence[tuple[CircuitFit, float]]  # other circuits that fit, with their weights
-    cold_points: int = 0
 
 
 @dataclass(frozen=True)
@@ -119,8 +118,9 @@ class SecondPass:
             return result
         with flagging_failure(result):
             candidate = self._candidate(point)
-            refit = self._with_full if shared.choice.full else self._with_basic
-            return self._completed(point, candidate.errors, refit(point.result, candidate, shared))
+            fit = self._with_full if shared.choice.full else self._with_basic
+            refit = fit(point.result, candidate, shared)
+            return self._completed(point, candidate.errors, refit, shared.choice)
         return result
 
     def _with_basic(
@@ -137,23 +137,25 @@ class SecondPass:
         """A point that the full circuit misfits keeps its basic one, with the other as a rival."""
         fitter, choice, own = self.analysis.fitter, shared.choice, candidate.basic
         assert choice.full is not None
-        (circuit, solved), cold_points = choice.full.fit(candidate), choice.full.cold_points
+        circuit, solved = choice.full.fit(candidate)
         allowed = np.clip(SHARING_PENALTY * own.fit_error, _CLOSE_FIT, POOR_FIT)
         if not circuit.fit_error <= max(allowed, own.fit_error):
             fit = fitter.linearised(first, own.elements, {})
-            return _Refit(_unshared(own), fit, SharedChanges(), [(circuit, 1.0)], cold_points)
+            return _Refit(_unshared(own), fit, SharedChanges(), [(circuit, 1.0)])
         (fit,) = linearised(solved, [candidate])
         rivals = [(rival.fit(candidate)[0], rival.weight) for rival in choice.rivals]
         if choice.basic_weight:
             rivals.append((self._refitted(first, shared.basic)[0], choice.basic_weight))
         circuit = fitter.completed(first, circuit)
-        return _Refit(circuit, fit, choice.full.changes, rivals, cold_points)
+        return _Refit(circuit, fit, choice.full.changes, rivals)
 
-    def _completed(self, point: Sampled, errors: ErrorSources, refit: _Refit) -> PointResult:
+    def _completed(
+        self, point: Sampled, errors: ErrorSources, refit: _Refit, choice: Choice
+    ) -> PointResult:
         """All that follows from a point's new circuit, with its uncertainties."""
         result, chain = self.analysis.derived(point.result, errors, refit.circuit)
-        if refit.cold_points:
-            result.values["cold_points"] = float(refit.cold_points)
+        if choice.full and choice.full.cold_points:
+            result.values["cold_points"] = float(choice.full.cold_points)
         if point.measurement.simulated:
             return with_simulated(result, point.measurement)
         spread = self._spread(point.result, result, errors, refit.rivals)

@@ -112,8 +112,8 @@ class _ColdPoints:
         self.changed = False
         self._missed = False  # whether a sweep of this device has ended without any
 
-    def came_late(self) -> bool:
-        """Whether the sweep that ends has brought the first ones, after another had none."""
+    def end_sweep(self) -> bool:
+        """Returns whether that sweep has brought the first ones, after another had none."""
         missed, self._missed = self._missed, not self.points
         return missed and not self._missed
 
@@ -203,7 +203,7 @@ class RunAnalysis:
             analysis = pickle.loads(sweep.analysis)
             sweep.warnings += self._add_cold(analysis)
             sweep.analysis = freeze(analysis)
-        if sweep and sweep.analysis and self._cold.came_late():
+        if sweep and sweep.analysis and self._cold.end_sweep():
             sweep.warnings.append(
                 "points at VDS = 0 serve their own sweep and later ones; for the earlier ones to "
                 "use them, measure or name them first"

@@ -26,6 +26,11 @@ def info(args: Namespace) -> None:
         f"started {facts['started']} by labctl {facts['labctl_version']}, "
         f"format {facts['format_version']}"
     )
+    settings = facts["settings"]
+    for name, measured in (item for check in facts["checks"] for item in check["figures"].items()):
+        if name in settings.get("typical", ()):
+            settings["uncertainty"][name] = round(measured, 4)
+            settings["typical"] = [other for other in settings["typical"] if other != name]
     for name in ("device", "settings", "vna"):
         if stated := {k: v for k, v in facts.get(name, {}).items() if v not in (None, "", {})}:
             print(f"{name}: " + ", ".join(f"{k} {v}" for k, v in stated.items()))

@@ -35,12 +35,12 @@ def scatter_of_visits(s: Complex, state: NDArray[np.intp]) -> float:
 
 
 @np.errstate(all="ignore")
-def scatter_of_throws(s: Complex) -> float:
-    """σ of each of two switches' loss in dB, from a thru's S (throw, frequency, 2, 2)."""
+def scatter_of_throws(s: Complex, switches: int = 2) -> float:
+    """σ of each switch's loss in dB, from a thru's S (throw, frequency, 2, 2)."""
     decibels = 20 * np.log10(np.abs([s[..., 1, 0], s[..., 0, 1]]))
     forward, reverse = decibels[..., np.isfinite(decibels).all(axis=(0, 1))].mean(axis=-1)
     both, trace = np.var(forward + reverse, ddof=1) / 4, np.var(forward - reverse, ddof=1) / 4
-    return _beyond(both / 2, trace / 2, len(s) - 1)
+    return _beyond(both / switches, trace / switches, len(s) - 1)
 
 
 def _beyond(variance: float, trace: float, freedom: int) -> float:

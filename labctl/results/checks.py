@@ -42,14 +42,14 @@ class Check(NamedTuple):
 
 def of_bench(source: RunSource) -> list[Check]:
     """Those of the calibrations and verifications, each once."""
-    found = [path(source.get("paths", key)) for key in source.keys("paths")]
-    reused = not found
-    for record in (source.get("calibrations", key) for key in source.keys("calibrations")):
-        if reused and first_row(record[SUMMARY]).get("path_measured") == 1:
-            table = record["path"]
-            found.append(_loss(table["frequency"], -db(table["input_gain"])))
-        measured = codec.decode_repeatability(record)
-        found += [repeatability(measured)] if math.isfinite(measured.jitter) else []
+    calibrations = [source.get("calibrations", key) for key in source.keys("calibrations")]
+    # The loss that the results rest on may be another run's, or have been corrected.
+    used = [c["path"] for c in calibrations if first_row(c[SUMMARY]).get("path_measured") == 1]
+    found = [_loss(table["frequency"], -db(table["input_gain"])) for table in used]
+    if not calibrations:
+        found = [path(source.get("paths", key)) for key in source.keys("paths")]
+    measured = map(codec.decode_repeatability, calibrations)
+    found += [repeatability(own) for own in measured if math.isfinite(own.jitter)]
     found += [verification(source.get("verifications", k)) for k in source.keys("verifications")]
     return list({check.said: check for check in found}.values())
 
@@ -95,6 +95,8 @@ def verification(record: Record) -> Check:
     if len(errors := errors[np.isfinite(errors)]):
         figures["nfmin_db_error"] = float(np.sqrt(np.mean(errors**2)))
         text += f"; NFmin by {figures['nfmin_db_error']:.2f} dB rms"
+    elif "nfmin_db" in table:
+        text += "; its NFmin is too near the physical bound to compare"
     return Check(name, not summary["flags"], text, _finite(figures))
 
 

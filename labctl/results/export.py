@@ -10,6 +10,7 @@ import numpy as np
 
 from labctl import files
 from labctl.analysis.families import Families
+from labctl.analysis.noise_columns import SPOT
 from labctl.analysis.stored_run import stored_settings
 from labctl.devices import kinds
 from labctl.devices.laws import Law
@@ -141,6 +142,8 @@ def _touchstone(run: Run, folder: Path, warn: Warn) -> list[Path]:
     paths = []
     for name, result, bias, comments in described(run, ".s2p"):
         assert result.device is not None
+        if f"nfmin_db{SPOT}" in result.noise and "no_band_fit" not in result.flags:
+            comments.append("the noise is that of one model, fitted over the band")
         paths.append(folder / name)
         for warning in write_touchstone(
             paths[-1], result.device, comments, bias, result.values["temperature"]

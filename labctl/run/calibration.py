@@ -6,10 +6,10 @@ import numpy as np
 
 from labctl import units
 from labctl.analysis.stored_run import stored_settings
+from labctl.analysis.verification import FAILED, verified
 from labctl.deembed.vna import STANDARDS
 from labctl.errors import AnalysisError, RunError
 from labctl.flags import merge, split_flags
-from labctl.noise.checks import passive_limit, passive_nfmin, verify_passive
 from labctl.noise.receiver import calibrate
 from labctl.noise.repeatability import jitter_of
 from labctl.noise.states import choose_states
@@ -155,31 +155,22 @@ class NoiseCalibrations:
             chosen = choose_states(gamma, self._noise.states, with_home=True)
         # Cold, a passive structure is as warm as its source whatever Γs is. Hot, it shows Γs.
         readings = current.read(chosen, hot=len(chosen))
-        departure = verify_passive(readings, network, current.receiver, temperature)
-        limit = passive_limit(readings)
-        failed = (np.abs(departure) > limit) | np.isnan(departure).all()
-        flags = ("calibration_check_failed",) if failed.any() else ()
         context = self._log.context(action) | {"name": name, "calibration": current.key}
-        record = codec.encode_measurement(
-            Measurement({}, network, readings, temperature, flags), **context
-        )
-        record["departures"] = {
-            "frequency": readings.frequency,
-            "departure": departure,
-            "limit": limit,
-        }
-        if name == "mismatch":
-            record["departures"] |= passive_nfmin(readings, network, current.receiver, temperature)
+        passive = Measurement({}, network, readings, temperature)
+        record = verified(passive, current.receiver, **context)
         self._log.add("verifications", record)
-        self._station.observer.checked(verification(record).said)
-        current.flags += flags
-        if flags:
+        check = verification(record)
+        self._station.observer.checked(check.said)
+        if not check.passed:
+            current.flags.append(FAILED)
+            departure, limit = (record["departures"][n] for n in ("departure", "limit"))
+            failed = (np.abs(departure) > limit) | np.isnan(departure).all()
             self._log.warn(
                 f"the {name} departs from the noise that its S-parameters imply by up to "
                 f"{100 * np.abs(departure[failed]).max():.1f} %, "
                 f"at {failed.sum()} of {len(failed)} frequencies"
             )
-        return not flags
+        return bool(check.passed)
 
     def _repeatability(self, states: SourceStates) -> Repeatability:
         """Once in a run. What the bench file states is not measured."""

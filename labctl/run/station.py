@@ -139,11 +139,14 @@ class Station:
         self.switched |= (source, load) != ("vna", "vna")
         self.switch.route(source, load)
 
+    @property
+    def receiver_in_vna(self) -> bool:
+        """Then there is no output switch."""
+        return self.bench.roles["receiver"].address == self.bench.roles["vna"].address
+
     def connect_receiver(self) -> None:
-        """Switch to the noise source and the receiver, which may be inside the VNA."""
-        roles = self.bench.roles
-        inside = roles["receiver"].address == roles["vna"].address
-        self.route("noise_source", "vna" if inside else "receiver")
+        """Switch to the noise source and the receiver."""
+        self.route("noise_source", "vna" if self.receiver_in_vna else "receiver")
 
     def land(self, place: Place, again: bool = False) -> None:
         if place == self._landed and not again:

@@ -83,7 +83,7 @@ class Tuning:
             station.connect_receiver()
             station.route("vna", "vna")
             sweeps.append(self._vna.sweep(1))
-        return scatter_of_throws(np.array(sweeps))
+        return scatter_of_throws(np.array(sweeps), 1 if station.receiver_in_vna else 2)
 
     def thru(self) -> Complex:
         s = self._through(self._station.tuner.home)

@@ -8,7 +8,9 @@ from typing import Annotated, Any, Literal, get_args, get_origin, get_type_hints
 import numpy as np
 from pydantic import BeforeValidator, create_model
 
-from labctl.errors import suggest
+from labctl.errors import AnalysisError, suggest
+from labctl.noise.tuner_table import TunerTable, source_states
+from labctl.records import SourceStates
 from labctl.sequence import fields as f
 from labctl.sequence.bench_data import BenchData, load_data
 from labctl.sequence.bench_schema import BenchFile, Instrument
@@ -30,6 +32,8 @@ ROLES = {
 }
 # Drivers that may speak to one instrument.
 _COMPANIONS = ({"keysight_pna", "keysight_pnax_noise"}, {"keysight_11713", "switched_tuner"})
+_PROBE_SLACK = 10**-0.01  # both losses are uncertain
+_MOST_WARMING = 60  # K
 
 
 @dataclass(frozen=True)
@@ -73,6 +77,14 @@ class Bench:
                 found[name] = curve.ratio(frequency) ** power
         if data.path_loss:
             found["path_measured"] = data.path_measured
+        if (
+            data.path_loss
+            and file.probes.loss
+            and any(found["probe_gain"] < found["input_gain"] * _PROBE_SLACK)
+        ):
+            raise self.document.error(
+                ("probes", "loss"), "more than path_loss, of which it is part"
+            )
         if data.enr:
             found |= {"enr_sigma": np.nan, "source_change": np.nan}
         if table := data.enr_file:  # a certificate's uncertainty is two standard deviations
@@ -82,7 +94,30 @@ class Bench:
         if room := file.room_temperature:
             source = file.noise_source and file.noise_source.temperature
             found |= {"room_temperature": room, "source_warming": (source or room) - room}
+            if abs(found["source_warming"]) > _MOST_WARMING:
+                cause = f"over {_MOST_WARMING} K from the room's; give that of its body, as in 27 C"
+                raise self.document.error(("noise_source", "temperature"), cause)
         return found | {"probe_warming": file.probes.warming}
+
+    def stated_for(self, states: SourceStates) -> dict[str, Any]:
+        """As `stated`, for a stored calibration. A maker's tuner file may give the path's loss."""
+        found, data = self.stated(states.frequency), self.data
+        if "input_gain" in found or not isinstance(data.tuner, TunerTable):
+            return found
+        known = states.frequency, tuple(states.position[0]), states.s[0], data.before, data.after
+        try:
+            gain = source_states(data.tuner, *known, lambda _: states.reflection[0])[1]
+        except AnalysisError as error:
+            raise self.document.error(("tuner_calibration",), str(error)) from None
+        return found | {"input_gain": gain, "path_measured": False}
+
+    def types_loss_of(self, text: str) -> bool:
+        """Whether `path_loss` is as in the text of a bench file that a run has stored."""
+
+        def loss(document: Document) -> Any:
+            return (document.data.get("noise_source") or {}).get("path_loss")
+
+        return bool(text) and loss(Document(text, "the run's bench")) == loss(self.document)
 
 
 def load_bench(document: Document, with_files: bool = True) -> Bench:

@@ -84,12 +84,81 @@ def test_without_it_a_difference_is_named_and_nothing_changes(wrong, tmp_path):
     assert "--correct" in outcome.err and "enr from 14.5 dB to 15 dB" in outcome.err
 
 
-def test_a_measured_path_is_kept(tmp_path):
+@pytest.fixture(scope="module")
+def with_path(tmp_path_factory):
     steps = [{"calibrate": "path"}, *yaml.safe_load(short_sequence())["steps"]]
-    made = measured(tmp_path, short_sequence(steps=steps))
-    (tmp_path / "true.yaml").write_text(changed(TRUE, noise_source=SOURCE | {"path_loss": "2 dB"}))
-    outcome, error = extract(made, tmp_path / "a.h5", "--correct")
+    return measured(tmp_path_factory.mktemp("path"), short_sequence(steps=steps))
+
+
+def with_loss(made, loss):
+    source = SOURCE | {"path_loss": loss}
+    made.path.with_name("true.yaml").write_text(changed(TRUE, noise_source=source))
+
+
+def test_a_measured_path_is_kept_against_the_rough_figure_that_it_replaced(with_path, tmp_path):
+    with_loss(with_path, "0.8 dB")
+    outcome, error = extract(with_path, tmp_path / "a.h5", "--correct")
     assert abs(error) < 2e-3 and "keeps the path's loss" in outcome.out
+    assert "Path loss: 1.00 dB" in outcome.out
+
+
+def test_a_loss_that_was_typed_anew_is_named_and_replaces_a_measured_one(with_path, tmp_path):
+    with_loss(with_path, "1.2 dB")
+    assert "path_loss from 1 dB to 1.2 dB" in extract(with_path, tmp_path / "a.h5")[0].err
+    outcome, error = extract(with_path, tmp_path / "b.h5", "--correct")
+    assert error == pytest.approx(-0.2, abs=0.01) and "Path loss" not in outcome.out
+
+
+def test_a_rehearsals_path_corrects_no_real_run(with_path, wrong, tmp_path):
+    with_loss(wrong, str(with_path.path))
+    try:
+        assert abs(extract(wrong, tmp_path / "a.h5", "--correct")[1]) < 2e-3
+        real = tmp_path / "real.h5"
+        real.write_bytes(wrong.path.read_bytes())
+        with h5py.File(real, "r+") as file:
+            del file["meta/simulation"]
+        bench = wrong.path.with_name("true.yaml")
+        outcome = labctl("extract", real, "--bench", bench, "--correct", "--out", tmp_path / "b.h5")
+        assert outcome.status == 2 and "rehearsal" in outcome.err
+    finally:
+        with_loss(wrong, "1 dB")
+
+
+def test_the_checks_and_their_flag_follow_the_correction(wrong, tmp_path):
+    def verdicts(path):
+        with open_run(path) as run:
+            facts = run.info()
+        passed = [c["passed"] for c in facts["checks"] if "thru" in c["name"]]
+        return passed, "calibration_check_failed" in facts["flags"]
+
+    path = wrong.path
+    for name, bench, expected in (
+        ("hot", changed(WRONG, room_temperature="90 C"), ([False], True)),
+        ("true", TRUE, ([True], False)),
+    ):
+        (tmp_path / "b.yaml").write_text(bench)
+        given, path = path, tmp_path / f"{name}.h5"
+        labctl("extract", given, "--bench", tmp_path / "b.yaml", "--correct", "--out", path)
+        assert verdicts(path) == expected
+
+
+def test_a_lot_names_the_typical_uncertainties_of_its_noise(wrong, with_path, tmp_path):
+    outcome = labctl("extract", wrong.path, with_path.path, "--out", tmp_path / "lot.h5")
+    assert "no uncertainty for gain_drift, receiver_reflection" in outcome.out
+
+
+@pytest.mark.parametrize(
+    ("key", "section"),
+    [
+        ("probes.loss", {"probes": {"loss": "5 dB"}}),
+        ("noise_source.temperature", {"noise_source": SOURCE | {"temperature": "27 K"}}),
+    ],
+)
+def test_an_impossible_value_is_refused(tmp_path, key, section):
+    (tmp_path / "bench.yaml").write_text(changed(TRUE, **section))
+    (tmp_path / "sequence.yaml").write_text(short_sequence())
+    outcome = labctl("check", tmp_path / "sequence.yaml", "--bench", tmp_path / "bench.yaml")
+    assert outcome.status == 2 and key in outcome.err
 
 
 def test_what_cannot_be_corrected_is_refused(wrong, tmp_path):

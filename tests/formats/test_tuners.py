@@ -138,6 +138,12 @@ def test_enr_rows_in_every_form(save):
     assert enr.header == {"filetype": "ENR", "version": "1.0", "serialnumber": "MY 123"}
 
 
+@pytest.mark.parametrize("reflection", ["-26 40 -28 10", "1.08 40 1.1 10"])
+def test_an_enr_files_reflection_in_decibels_or_as_a_vswr_is_left_unknown(save, reflection):
+    enr = read_enr(save(f"1 GHz 15 0.1 {reflection}\n2 GHz 15.1 0.1 {reflection}\n"))
+    assert enr.enr_db.tolist() == [15, 15.1] and np.isnan(enr.reflection_change).all()
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [

@@ -1,5 +1,7 @@
 """What a calibration measures of the bench, and the checks that follow it."""
 
+import re
+
 import numpy as np
 import pytest
 import skrf
@@ -146,6 +148,18 @@ def test_a_correct_makers_file_is_accepted_with_a_source_that_reflects(tmp_path)
     assert made.warnings == []
     assert len(receiver_of(made).gamma_source) == len(positions)
     assert abs(flawed.errors(made)["nfmin_db_error"][0]) < 0.06
+
+    def differences():
+        bench_file = tmp_path / "later.yaml"
+        bench_file.write_text(bench)
+        return labctl(
+            "extract", made.path, "--bench", bench_file, "--out", tmp_path / "x.h5", "--force"
+        ).err
+
+    assert "path_loss" not in differences()
+    s = waves.line(f, 0.0, 0.5, room).s
+    skrf.Network(f=f, s=s, f_unit="Hz").write_touchstone(str(tmp_path / "after"))
+    assert re.search(r"path_loss from 1\.0\d* dB to 1\.3", differences())
 
 
 @pytest.mark.parametrize("slipped", [False, True])

@@ -2,13 +2,18 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from labctl import units
-from labctl.analysis.stored_run import keys_after
-from labctl.records import NoiseCalibration
+from labctl.analysis.stored_run import keys_after, stored_settings, wafer_of
+from labctl.analysis.verification import FAILED, verified
+from labctl.errors import AnalysisError, InputError
+from labctl.flags import join_flags, split_flags, with_flags
+from labctl.noise.receiver import calibrate
+from labctl.records import NoiseCalibration, SourceStates
 from labctl.store import codec
 from labctl.store.layout import SUMMARY, Record, RunSource, first_row, row
 from labctl.twoport.matrix import Real
@@ -31,20 +36,26 @@ class StatedBench(NamedTuple):
     """What a bench file says, for a run that may have been measured under another."""
 
     name: str
-    calibration: Callable[[Real], Mapping[str, Any]]  # fields of `NoiseCalibration`, by frequency
+    calibration: Callable[[SourceStates], Mapping[str, Any]]  # fields of `NoiseCalibration`
     chuck_temperature: float | None
+    types_loss_of: Callable[[str], bool]  # whether its `path_loss` is as in that bench file's text
+    path_simulated: bool
 
 
 class Correction:
     """One run's records as they would have been under a bench file."""
 
     def __init__(self, bench: StatedBench, source: RunSource) -> None:
-        """Raises InputError if the bench's tables do not cover the run."""
-        self._bench, said = bench, list[str]()
-        # A chuck that the sequence has set was read, and not stated.
+        """Raises InputError if the bench's tables do not suit the run."""
+        self._bench, self._source, said = bench, source, list[str]()
         metas = source.meta.get("wafers") or [source.meta]
+        if bench.path_simulated and not all(meta.get("simulation") for meta in metas):
+            raise InputError("its path_loss is a rehearsal's, and the run is not", file=bench.name)
+        # A chuck that the sequence has set was read, and not stated.
         typed = all("sequence" in m and keys_after(m["sequence"], "chuck") is None for m in metas)
         self._chuck = bench.chuck_temperature if typed else None
+        # A bench file often keeps the rough figure that a measurement has replaced.
+        self._is_rough = any(bench.types_loss_of(meta.get("bench", "")) for meta in metas)
         self.keeps_path = False
         for key in source.keys("calibrations"):
             old = codec.decode_calibration(source.get("calibrations", key))
@@ -60,21 +71,55 @@ class Correction:
         self.differences = list(dict.fromkeys(said))
 
     def __call__(self, kind: str, record: Record) -> Record:
-        summary = record[SUMMARY]
         if kind == "calibrations":
             new = self._corrected(codec.decode_calibration(record))
-            return codec.encode_calibration(new, **first_row(summary))
+            return codec.encode_calibration(new, **first_row(record[SUMMARY]))
         if self._chuck and kind in ("raw", "verifications"):
-            return record | {SUMMARY: summary | row({"temperature": self._chuck})}
+            record = _with(record, temperature=self._chuck)
+        if kind == "verifications":
+            return self._judged_again(record)
+        if kind == "raw" and "powers" in record:
+            own = first_row(record[SUMMARY])
+            failed = any(
+                calibration == own["calibration"] and time <= own["time"]
+                for calibration, time in self._failures
+            )
+            flags = with_flags(split_flags(own["flags"]), **{FAILED: failed})
+            return _with(record, flags=join_flags(flags))
         return record
 
+    @cached_property
+    def _failures(self) -> list[tuple[int, float]]:
+        """The calibration and the time of each verification that fails under the bench file."""
+        source = self._source
+        records = (source.get("verifications", key) for key in source.keys("verifications"))
+        rows = (first_row(self("verifications", record)[SUMMARY]) for record in records)
+        return [(own["calibration"], own["time"]) for own in rows if own["flags"]]
+
+    def _judged_again(self, record: Record) -> Record:
+        """A verification, which keeps its verdict if its calibration is lost or unusable."""
+        context, source = first_row(record[SUMMARY]), self._source
+        if not source.has("calibrations", key := int(context["calibration"])):
+            return record
+        stored = source.get("calibrations", key)
+        uncertainty = stored_settings(source, wafer_of(stored)).bench
+        try:
+            receiver = calibrate(self._corrected(codec.decode_calibration(stored)), uncertainty)
+        except AnalysisError:
+            return record
+        bare = {**record, SUMMARY: {n: record[SUMMARY][n] for n in ("temperature", "flags")}}
+        return verified(codec.decode_measurement(bare), receiver, **context)
+
     def _corrected(self, old: NoiseCalibration) -> NoiseCalibration:
-        stated = dict(self._bench.calibration(old.states.frequency))
-        # A bench file often keeps the rough figure that a measurement has replaced.
-        if old.path_measured and stated.get("path_measured") is False:
+        stated = dict(self._bench.calibration(old.states))
+        if old.path_measured and stated.get("path_measured") is False and self._is_rough:
             del stated["input_gain"], stated["path_measured"]
             self.keeps_path = True
         return replace(old, chuck_temperature=self._chuck or old.chuck_temperature, **stated)
+
+
+def _with(record: Record, **columns: Any) -> Record:
+    return record | {SUMMARY: record[SUMMARY] | row(columns)}
 
 
 def _difference(name: str, unit: str, old: Any, new: Any, frequency: Real) -> list[str]:
