@@ -163,6 +163,7 @@ class SecondPass:
             result, errors, chain, refit.circuit, refit.fit, refit.changes, spread
         )
 
+    @np.errstate(all="ignore")
     def _spread(
         self,
         first: PointResult,

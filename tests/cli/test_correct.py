@@ -124,18 +124,18 @@ def test_a_rehearsals_path_corrects_no_real_run(with_path, wrong, tmp_path):
         with_loss(wrong, "1 dB")
 
 
-def test_the_checks_and_their_flag_follow_the_correction(wrong, tmp_path):
+def test_the_checks_and_their_flag_follow_the_correction(tmp_path):
     def verdicts(path):
         with open_run(path) as run:
             facts = run.info()
-        passed = [c["passed"] for c in facts["checks"] if "thru" in c["name"]]
+        passed = [c["passed"] for c in facts["checks"] if "attenuator" in c["name"]]
         return passed, "calibration_check_failed" in facts["flags"]
 
-    path = wrong.path
-    for name, bench, expected in (
-        ("hot", changed(WRONG, room_temperature="90 C"), ([False], True)),
-        ("true", TRUE, ([True], False)),
-    ):
+    calibration, *rest = yaml.safe_load(short_sequence())["steps"]
+    steps = [calibration, {"verify": "attenuator"}, *rest]
+    path = measured(tmp_path, short_sequence(steps=steps)).path
+    assert verdicts(path) == ([False], True)
+    for name, bench, expected in (("a", TRUE, ([True], False)), ("b", WRONG, ([False], True))):
         (tmp_path / "b.yaml").write_text(bench)
         given, path = path, tmp_path / f"{name}.h5"
         labctl("extract", given, "--bench", tmp_path / "b.yaml", "--correct", "--out", path)
