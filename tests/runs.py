@@ -79,15 +79,19 @@ def dc_sequence(sweep, **keys):
 
 
 def noise_sequence(gate=("1 V", "1.2 V"), **keys):
-    """The demo, cut down to a few points, frequencies and states."""
+    """The demo, cut down to a few points, frequencies and states.
+
+    Trying the full circuit would double its time, so only a thorough test does.
+    """
     steps = yaml.load(DEMO, _LOADER)["steps"]
     steps[-1]["sweep"]["gate"] = list(gate)
     noise = {"frequencies": ["6 GHz", "10 GHz"], "states": 8}
-    return changed(DEMO, **{"steps": steps, "noise": noise} | keys)
+    extract = {"deembed": "open-short", "circuit": "auto" if THOROUGH else "basic"}
+    return changed(DEMO, **{"steps": steps, "noise": noise, "extract": extract} | keys)
 
 
 def short_sequence(**keys):
-    """As little as uses every instrument. Trying the full circuit would double its time."""
+    """As little as uses every instrument."""
     extract = yaml.safe_load(DEMO).get("extract", {}) | {"circuit": "basic"}
     noise = {"frequencies": "10 GHz", "states": 4}
     s = {"frequencies": {"from": "5 GHz", "to": "40 GHz", "step": "5 GHz"}}

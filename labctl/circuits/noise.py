@@ -1,5 +1,6 @@
 """How a circuit carries its noise sources to its ports (Chen et al. 2001, steps 5 to 15)."""
 
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,14 +28,20 @@ class NoisePaths(NamedTuple):
         return congruence(inv(self.transfer), ca_to_cy(ca, y) - self.thermal)
 
 
-@np.errstate(all="ignore")
 def noise_paths(netlist: Netlist, elements: Values, frequency: Real, kelvin: Any) -> NoisePaths:
     """From the adjoint network, since the extrinsic four-port has no Y when a resistance is zero.
 
     The elements, the frequencies and the resistors' temperature may be arrays of copies.
     """
     netlist = netlist.having(elements)
-    values = netlist.vector(elements)
+    arrays = (np.asarray(x, dtype=float) for x in (netlist.vector(elements), frequency, kelvin))
+    return _solved(netlist, *((a.shape, a.tobytes()) for a in arrays))
+
+
+@lru_cache(2)  # a point's sources, figures and shares each ask for the same circuit
+@np.errstate(all="ignore")
+def _solved(netlist: Netlist, *frozen: tuple[tuple[int, ...], bytes]) -> NoisePaths:
+    values, frequency, kelvin = (np.frombuffer(data).reshape(shape) for shape, data in frozen)
     count, rows = frequency.shape[-1], values.reshape(-1, values.shape[-1])
     omega = 2 * np.pi * np.broadcast_to(frequency, (*values.shape[:-1], count))
     solution = Solution(netlist, rows, omega.reshape(len(rows), count), 0.0)
@@ -43,7 +50,7 @@ def noise_paths(netlist: Netlist, elements: Values, frequency: Real, kelvin: Any
     def matrices(m: Complex) -> Complex:
         return m.transpose(2, 3, 0, 1).reshape(*values.shape[:-1], count, 2, 2)
 
-    density = 4 * BOLTZMANN * np.asarray(kelvin, dtype=float)[..., None, None, None]
+    density = 4 * BOLTZMANN * kelvin[..., None, None, None]
     by_resistor = {
         line.name: density * matrices((ohms * i)[:, None] * i.conj())
         for line, ohms, i in zip(netlist.lines, solution.sizes, currents, strict=True)

@@ -188,6 +188,20 @@ def test_python_gets_each_result_as_it_arrives(tmp_path):
         assert [row["ft"] for row in rows] == list(run.points()["ft"])
 
 
+def shortened(text):
+    """With one die, and at most two levels of each terminal."""
+    data = yaml.safe_load(text)
+    if "wafer" in data:
+        data["wafer"]["dies"] = [[0, 0]]
+    for sweep in (step["sweep"] for step in data["steps"] if "sweep" in step):
+        for name, levels in sweep.items():
+            if isinstance(levels, dict) and "from" in levels:
+                sweep[name] = [levels["from"], levels["to"]]
+            elif isinstance(levels, dict) and isinstance(levels.get("target"), list):
+                levels["target"] = levels["target"][:2]
+    return yaml.safe_dump(data, sort_keys=False)
+
+
 def test_every_example_checks_and_rehearses(tmp_path):
     assert labctl("init", tmp_path).status == 0
     sequences = [path for path in tmp_path.glob("*.yaml") if "steps:" in path.read_text()]
@@ -196,8 +210,8 @@ def test_every_example_checks_and_rehearses(tmp_path):
         text = path.read_text()
         if not THOROUGH and path.name == DEMO_SEQUENCE:  # the tests of `labctl demo` run it
             continue
-        if not THOROUGH and (wafer := yaml.safe_load(text).get("wafer")):
-            assert plan_of(text).points  # all dies are planned, and one is measured
-            path.write_text(changed(text, wafer=wafer | {"dies": [[0, 0]]}))
+        if not THOROUGH:
+            assert plan_of(text).actions  # all is planned, and a part is measured
+            path.write_text(shortened(text))
         outcome = labctl("run", path, "--sim", "--out", path.with_suffix(".h5"))
         assert (outcome.status, "complete" in outcome.out) == (0, True), outcome.err

@@ -47,8 +47,6 @@ def misses(folder, noise, stated, seed, at):
     sequence = noise_sequence(
         noise={"frequencies": FREQUENCIES} | noise, checks={"reference_every": 0, "contact": "off"}
     )
-    if stated and not THOROUGH:  # the other cases show that the data asks for this circuit
-        sequence = changed(sequence, extract={"deembed": "open-short", "circuit": "basic"})
     rehearsal = Rehearsal(folder, sequence, changed(BENCH, uncertainty=CERTAIN | stated), seed)
     with contextlib.closing(rehearsal.twin) as twin:
         points, rows = rehearsal.run().points(), rehearsal.noise()
@@ -69,14 +67,14 @@ def misses(folder, noise, stated, seed, at):
     return {name: (found[name] - value) / found[f"{name}_sigma"] for name, value in truth.items()}
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", CASES if THOROUGH else ["fixed", "adaptive"])
 def test_two_sigma_holds_the_truth(tmp_path, case):
     """The full count of runs shows 92 to 98 %; a few can only show that σ is about right.
 
     Random errors are independent between frequencies, so there each of the few gives four samples.
     """
     if case == "systematic":
-        count, at = 150 if THOROUGH else 12, [10e9]
+        count, at = 150, [10e9]
     else:
         count, at = (400, [10e9]) if THOROUGH else (6, [6e9, 10e9, 14e9, 18e9])
     runs = [misses(tmp_path, *CASES[case], seed, np.array(at)) for seed in range(count)]
@@ -162,8 +160,9 @@ def test_a_file_with_no_stated_scatter(tmp_path):
             complex
         )
         write_touchstone(tmp_path / "dut.s2p", TwoPort(clean.frequency, noisy))
+        options = {"device": "mosfet", "circuit": "auto" if THOROUGH else "basic", "force": True}
         with extract_files(
-            tmp_path / "dut.s2p", tmp_path / "r.h5", dummies=dummies, device="mosfet", force=True
+            tmp_path / "dut.s2p", tmp_path / "r.h5", dummies=dummies, **options
         ) as run:
             points = run.points()
         z.append(

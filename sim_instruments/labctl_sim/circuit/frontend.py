@@ -32,22 +32,19 @@ class FrontEnd:
         enr_db = _interpolate(self._setup.enr_db, frequency) + self._ripple(frequency, 0)
         return T0 * (1 + 10 ** (enr_db / 10))
 
-    def source(
-        self,
-        frequency: Real,
-        position: Position,
-        miss: complex = 0,
-        warming: float = 0.0,
-        connected: str = "off",
-    ) -> Waves:
-        """From a matched resistor, whose noise is left out, to the probe tip.
+    def source(self, frequency: Real, position: Position) -> Waves:
+        """From the noise source, which is off and whose noise is left out, to the probe tip."""
+        return connect(self.termination(frequency, "off"), self.input_path(frequency, position))
+
+    def termination(self, frequency: Real, connected: str) -> Waves:
+        """From a matched resistor to the input switch.
 
         It is that of the noise source, "off" or "on", or of one of the `STANDARDS`.
         """
         parts = [_mismatch(self._reflection(frequency, connected))]
         if size := self._flaws.connector:
             parts.append(_mismatch(size * _turning(frequency, 0.11e-9, self._phases[0])))
-        return connect(*parts, self.input_path(frequency, position, miss, warming))
+        return connect(*parts)
 
     def input_path(
         self, frequency: Real, position: Position, miss: complex = 0, warming: float = 0.0

@@ -64,9 +64,11 @@ def _join(a: Waves, b: Waves) -> Waves:
     back, on = a.s[:, 0, 1] * bounces, b.s[:, 1, 0] * bounces
     from_a = matrix(1, back * right, 0, on)
     from_b = matrix(back, 0, on * left, 1)
-    s = np.stack(
-        [(from_a @ a.s[:, :, :1])[..., 0], (from_b @ b.s[:, :, 1:])[..., 0]],
-        axis=-1,
+    s = matrix(
+        a.s[:, 0, 0] + back * right * a.s[:, 1, 0],
+        back * b.s[:, 0, 1],
+        on * a.s[:, 1, 0],
+        b.s[:, 1, 1] + on * left * b.s[:, 0, 1],
     )
     return Waves(s, from_a @ a.noise @ adjoint(from_a) + from_b @ b.noise @ adjoint(from_b))
 
