@@ -139,6 +139,7 @@ def rows(
     found = {}
     for name, measure, sequence in (
         ("16 states, averaging by frequency", _by_frequency, usual | seven),
+        ("16 states, one average", _mean, usual | seven),
         ("adaptive", _mean, adaptive),
         ("band fit", _mean, fast | seven),
         ("mosfet_noise.yaml", _mean, usual),
@@ -157,7 +158,7 @@ def rows(
             f"real error {low:.2f} at 2 to 4 GHz and {high:.2f} from 6 GHz"
         )
 
-    good, _, band, slow, quick = found.values()
+    good, _, _, band, slow, quick = found.values()
     return [
         (
             "Bench time of 7 biases with `fit: band`",

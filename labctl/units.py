@@ -144,7 +144,8 @@ def show(value: float, unit: str, digits: int = 4) -> str:
     if unit == "V" and abs(value) >= 0.1:
         power = 0
     prefix = next((p for p, n in _PREFIXES.items() if n == power), "")
-    return f"{value / 10.0 ** _PREFIXES.get(prefix, 0):.{digits}g} {prefix}{unit}"
+    rounded = float(f"{value / 10.0 ** _PREFIXES.get(prefix, 0):.{digits}g}")
+    return f"{rounded:.{max(digits, 3)}g} {prefix}{unit}"
 
 
 def show_band(frequency: Iterable[float], digits: int = 4) -> str:

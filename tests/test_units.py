@@ -60,3 +60,7 @@ def test_bare_numbers_are_si():
 @given(st.floats(1e-14, 900))
 def test_what_is_shown_reads_back(value):
     assert units.parse(units.show(value, "A", 9), "A") == pytest.approx(value, rel=1e-8)
+
+
+def test_few_digits_bring_no_exponent():
+    assert units.show(786e6, "Hz", 2) == "790 MHz"

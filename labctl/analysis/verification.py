@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from labctl.noise.checks import passive_limit, passive_nfmin, verify_passive
+from labctl.noise.checks import passive_limit, passive_rn, verify_passive
 from labctl.noise.receiver import ReceiverCalibration
 from labctl.records import Measurement
 from labctl.store import codec
@@ -22,6 +22,6 @@ def verified(passive: Measurement, receiver: ReceiverCalibration, **context: Any
     failed = (np.abs(departure) > limit).any() or np.isnan(departure).all()
     table = {"frequency": readings.frequency, "departure": departure, "limit": limit}
     if context["name"] == "mismatch":
-        table |= passive_nfmin(readings, network, receiver, kelvin)
+        table |= passive_rn(readings, network, receiver, kelvin)
     judged = replace(passive, flags=(FAILED,) if failed else ())
     return codec.encode_measurement(judged, **context) | {"departures": table}

@@ -12,7 +12,7 @@ from labctl.twoport.convert import s_to_a
 from labctl.twoport.correlation import thermal_chain
 from labctl.twoport.matrix import Complex, Real
 from labctl.twoport.network import TwoPort
-from labctl.twoport.parameters import ca_to_parameters, db
+from labctl.twoport.parameters import ca_to_parameters
 from labctl.twoport.waves import delivered_temperature
 
 _SIGMA_PER_MEDIAN = 1.48  # of a normal distribution's deviations
@@ -56,18 +56,18 @@ def verify_passive(
 
 
 @np.errstate(all="ignore")
-def passive_nfmin(
+def passive_rn(
     readings: NoiseReadings, network: TwoPort, receiver: ReceiverCalibration, temperature: float
 ) -> dict[str, Real]:
-    """NFmin as it is fitted for a transistor, and as a passive network's S-parameters imply it."""
+    """Rn as it is fitted for a transistor, and as a passive network's S-parameters imply it.
+
+    NFmin would say little, since that of a lone resistor lies on the physical bound.
+    """
     passive = thermal_chain(s_to_a(network.s_at(readings.frequency)), temperature)
     first = np.arange(len(readings.state))[:, None] == 0
     readings = replace(readings, hot=np.where(first, readings.hot, np.nan))
-    both = {
-        "nfmin_db": fit_cold_source(readings, network, receiver).ca,
-        "nfmin_db_passive": passive,
-    }
-    return {name: db(ca_to_parameters(ca).fmin) for name, ca in both.items()}
+    both = {"rn": fit_cold_source(readings, network, receiver).unbounded, "rn_passive": passive}
+    return {name: ca_to_parameters(ca).rn for name, ca in both.items()}
 
 
 def _departure(errors: Real, scatter: float) -> float:

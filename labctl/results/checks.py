@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from labctl import units
+from labctl.analysis.stored_run import wafer_of
 from labctl.bench_uncertainty import TYPICAL
 from labctl.devices import kinds
 from labctl.devices.terminals import OUTPUT
@@ -81,7 +82,7 @@ def repeatability(measured: Repeatability) -> Check:
 
 def verification(record: Record) -> Check:
     summary, table = first_row(record[SUMMARY]), record["departures"]
-    name, departure = f"Noise of the {summary['name']}", table["departure"]
+    name, departure = f"Noise of the {summary['name']}{_on(wafer_of(record))}", table["departure"]
     if np.isnan(departure).all():
         return Check(name, False, "no frequency could be compared", {})
     limit = table.get("limit", np.nan * departure)
@@ -91,12 +92,10 @@ def verification(record: Record) -> Check:
         f"its powers are off by up to {100 * departure[at]:+.1f} %, "
         f"at {units.show(figures['frequency'], 'Hz')}"
     ) + (f" (limit {100 * limit[at]:.1f} %)" if np.isfinite(limit[at]) else "")
-    errors = table.get("nfmin_db", np.nan * departure) - table.get("nfmin_db_passive", np.nan)
+    errors = table.get("rn", np.nan * departure) / table.get("rn_passive", np.nan) - 1
     if len(errors := errors[np.isfinite(errors)]):
-        figures["nfmin_db_error"] = float(np.sqrt(np.mean(errors**2)))
-        text += f"; NFmin by {figures['nfmin_db_error']:.2f} dB rms"
-    elif "nfmin_db" in table:
-        text += "; its NFmin is too near the physical bound to compare"
+        figures["rn_error"] = float(np.sqrt(np.mean(errors**2)))
+        text += f"; its Rn by {100 * figures['rn_error']:.1f} % rms"
     return Check(name, not summary["flags"], text, _finite(figures))
 
 
@@ -112,16 +111,26 @@ def shot_noise(meta: RunMeta, column: Callable[[str], Real]) -> list[Check]:
     source, name = kind.sources[OUTPUT], kind.terminals.output.current
     current = np.abs(column(name))
     ratio, sigma = (column(n) / (2 * CHARGE * current) for n in (source, f"{source}_sigma"))
-    telling = np.flatnonzero((sigma < _SHOT_TELLS * ratio) & (sigma > 0))
-    if not len(telling):
-        return []
-    at = telling[current[telling].argmin()]
-    figures = {"ratio": ratio[at], "sigma": sigma[at], "current": current[at]}
-    passed = bool(abs(ratio[at] - 1) <= _SHOT_SIGMAS * sigma[at])
-    where = units.show(current[at], "A", 3)
-    text = f"{source}/2q{name.title()} is {ratio[at]:.2f} +- {sigma[at]:.2f} at {where}"
-    cause = "; the ENR or the path's loss is wrong, or the device has more than shot noise"
-    return [Check("Shot noise", passed, text + ("" if passed else cause), _finite(figures))]
+    tells, found = (sigma < _SHOT_TELLS * ratio) & (sigma > 0), []
+    # Each run of a lot has its own ENR and path.
+    wafers: list[int | None] = [entry["wafer"] for entry in meta.get("wafers", ())]
+    for wafer in wafers or [None]:
+        telling = np.flatnonzero(tells & (wafer is None or column("wafer") == wafer))
+        if not len(telling):
+            continue
+        at = telling[current[telling].argmin()]
+        figures = {"ratio": ratio[at], "sigma": sigma[at], "current": current[at]}
+        passed = bool(abs(ratio[at] - 1) <= _SHOT_SIGMAS * sigma[at])
+        where = units.show(current[at], "A", 3)
+        text = f"{source}/2q{name.title()} is {ratio[at]:.2f} +- {sigma[at]:.2f} at {where}"
+        if not passed:
+            text += "; the ENR or the path's loss is wrong, or the device has more than shot noise"
+        found.append(Check(f"Shot noise{_on(wafer)}", passed, text, _finite(figures)))
+    return found
+
+
+def _on(wafer: float | None) -> str:
+    return "" if wafer is None else f" on wafer {wafer:g}"
 
 
 def typical_notice(meta: RunMeta, measured: list[Check]) -> str | None:

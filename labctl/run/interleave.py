@@ -46,7 +46,7 @@ class Parts:
 def interleaved(
     source: ColdSource,
     held: Mapping[int, list[Measurement]],
-    return_to: Callable[[Measurement], list[str]],
+    return_to: Callable[[int, Measurement], list[str]],
     store: Callable[[int, Measurement], None],
 ) -> Iterator[tuple[int, Measurement, NoisePoint | None]]:
     """Each point in order as it becomes whole, with its DC and S, and its noise if it has S.
@@ -59,7 +59,7 @@ def interleaved(
     enough = min(source.noise.states, len(source.states.position))
     if chosen is None or len(chosen) < enough:  # each point then has states of its own
         for point, (first, *_) in held.items():
-            flags = return_to(first) if first.network else []
+            flags = return_to(point, first) if first.network else []
             found = source.measure(first.network) if first.network else None
             yield point, replace(first, flags=merge(first.flags, flags)), found
         return
@@ -83,7 +83,7 @@ def interleaved(
             first, tour = held[point][0], tours.get(point)
             if tour and (step in left[point] or not turns):
                 tour.take_over(at)
-                flags = return_to(first)
+                flags = return_to(point, first)
                 tour.flags_beside += flags
                 if step in left[point]:
                     tour.read(state, source.noise.integration, hot=state == route[0])

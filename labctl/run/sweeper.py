@@ -35,6 +35,10 @@ class _Skip(Exception):
         self.flag, self.device = flag, device
 
 
+class _Compliance(Exception):
+    """Raised when a bias that was sound has gone into compliance during a tour."""
+
+
 class _Job(NamedTuple):
     """The sweep in hand, with what measures its noise."""
 
@@ -190,44 +194,51 @@ class Sweeper:
         yield point, self._with_noise(point, replace(first, temperature=self._temperature()), found)
 
     def _together(self, job: _Job, points: list[int]) -> Iterator[tuple[int, Measurement]]:
-        """DC and S of each, up to any that ends the sweep, and then their noise in one tour."""
+        """DC and S of each, up to any that ends the sweep, and then their noise in one tour.
+
+        The points before one that passes a limit still get their noise: each return checks anew.
+        """
         assert job.noise is not None
-        key, held = job.noise.key, dict[int, list[Measurement]]()
+        key, policy = job.noise.key, self._plan.sequence.bias.on_compliance
+        at, ending = points[0], None  # the point whose bias is set, and what has cut the tour short
 
         def store(point: int, part: Measurement) -> None:
             self._parts.add(job.action, point, key, part)
 
-        def return_to(first: Measurement) -> list[str]:
-            flags, policy = (
-                self._return_to(job.sweep, first),
-                self._plan.sequence.bias.on_compliance,
-            )
+        def return_to(point: int, first: Measurement) -> list[str]:
+            nonlocal at
+            at = point
+            flags = self._return_to(job.sweep, first)
             if "compliance" in flags and policy != "flag":
-                self._react(job.sweep, policy, "compliance", "an SMU has gone into compliance")
+                raise _Compliance(f"an SMU has gone into compliance at point {point}")
             return flags
 
-        exceeded = None
-        for point in points:
-            if not (parts := self._parts.of(point, key)):
-                try:
-                    parts = [replace(self._measure(job, point), temperature=self._temperature())]
-                except LimitExceeded as error:
-                    if not held:
-                        raise
-                    # The biases before it were within the limits, and each return checks them anew.
-                    exceeded = error
-                    self._bias.switch_off()
-                    self._bias.switch_on(job.sweep.levels)
-                    break
-                store(point, parts[0])
-            held[point] = parts
-            if parts[0].network is None:
+        while points:
+            try:
+                held = {}
+                for at in points:
+                    held[at] = self._parts.of(at, key)
+                    if not held[at] or held[at][0].network is None:  # compliance may have passed
+                        first = replace(self._measure(job, at), temperature=self._temperature())
+                        store(at, first)
+                        held[at] = [first]
+                    if held[at][0].network is None:
+                        break
+                self._station.observer.activity(f"noise of points {points[0]} to {at}")
+                for point, first, found in interleaved(job.noise, held, return_to, store):
+                    points = points[1:]
+                    yield point, self._with_noise(point, first, found)
                 break
-        self._station.observer.activity(f"noise of points {points[0]} to {max(held)}")
-        for point, first, found in interleaved(job.noise, held, return_to, store):
-            yield point, self._with_noise(point, first, found)
-        if exceeded:
-            raise exceeded
+            except (LimitExceeded, _Compliance) as error:
+                points, ending = [point for point in points if point < at], error
+                if not points or (isinstance(error, _Compliance) and policy == "stop"):
+                    break
+                self._bias.switch_off()
+                self._bias.switch_on(job.sweep.levels)
+        if isinstance(ending, _Compliance):
+            self._react(job.sweep, policy, "compliance", str(ending))
+        elif ending:
+            raise ending
 
     def _measure(self, job: _Job, point: int) -> Measurement:
         """Its DC and S."""

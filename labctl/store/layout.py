@@ -39,7 +39,8 @@ _STORED = {
     "receiver_reflection input_gain tuner standard verification after_point baseline change "
     "departure limit path part of_point switched short open load noise_source probe_gain "
     "probe_warming source_change path_measured jitter tuner_repeatability",
-    "dB": "enr_sigma_db switch_repeatability nfmin_db_passive",
+    "dB": "enr_sigma_db switch_repeatability",
+    "ohm": "rn_passive",
     "text": "name kind message",
     "s": "time elapsed",
     "K": "room_temperature chuck_temperature source_warming",

@@ -83,7 +83,7 @@ class Station:
         self._dc = lru_cache(16)(lambda on, a, b: operating_point(on.currents, a, b))
         self._wafer = lru_cache(16)(lambda f, on, v1, v2: on.waves(np.array(f), v1, v2))
         ahead = lru_cache(64)(lambda f, connected: front.termination(np.array(f), connected))
-        path = lru_cache(64)(lambda f, at: front.input_path(np.array(f), *at))
+        self._path = path = lru_cache(64)(lambda f, at: front.input_path(np.array(f), *at))
         self._source = lru_cache(256)(lambda f, at: connect(ahead(f, at[-1]), path(f, at[:-1])))
         self._corrected = lru_cache(64)(lambda f, at: front.corrected_input(np.array(f), *at))
         self._receiver = lru_cache(64)(lambda f, *state: front.receiver(np.array(f), *state))

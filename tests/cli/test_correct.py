@@ -107,6 +107,23 @@ def test_a_loss_that_was_typed_anew_is_named_and_replaces_a_measured_one(with_pa
     assert "path_loss from 1 dB to 1.2 dB" in extract(with_path, tmp_path / "a.h5")[0].err
     outcome, error = extract(with_path, tmp_path / "b.h5", "--correct")
     assert error == pytest.approx(-0.2, abs=0.01) and "Path loss" not in outcome.out
+    with_loss(with_path, "0.8 dB")
+    bench = with_path.path.with_name("true.yaml")
+    back = labctl(
+        "extract", tmp_path / "b.h5", "--bench", bench, "--correct", "--out", tmp_path / "c.h5"
+    )
+    assert "path_loss from 1.2 dB to 1 dB" in back.out and "Path loss: 1.00 dB" in back.out
+
+
+def test_a_measured_path_is_kept_against_an_older_one(with_path, tmp_path):
+    steps = [{"calibrate": "path"}, *yaml.safe_load(short_sequence())["steps"]]
+    named = changed(TRUE, noise_source=SOURCE | {"path_loss": str(with_path.path)})
+    made = Rehearsal(tmp_path, short_sequence(steps=steps), named, circuit=False)
+    lossier = changed(TRUE, noise_source=SOURCE | {"path_loss": "1.3 dB"})
+    made.twin = Rehearsal(tmp_path, short_sequence(steps=steps), lossier).twin
+    (tmp_path / "true.yaml").write_text(named)
+    outcome, error = extract(made.run(), tmp_path / "a.h5", "--correct")
+    assert abs(error) < 2e-3 and "changes nothing" in outcome.out
 
 
 def test_a_rehearsals_path_corrects_no_real_run(with_path, wrong, tmp_path):

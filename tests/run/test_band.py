@@ -1,5 +1,7 @@
 """One fit over the band, with the biases swept inside each source state."""
 
+import contextlib
+
 import numpy as np
 import pytest
 import yaml
@@ -130,6 +132,28 @@ def test_compliance_stops_a_tour_at_once(tmp_path, monkeypatch):
     with pytest.raises(RunError, match="compliance"):
         made.run()
     assert len(parts_of(made)) == 4 and made.twin.outputs_on() == []
+
+
+@pytest.mark.parametrize("limit", [{"power": "20.7 mW"}, {"current": "20.7 mA"}])
+def test_a_bias_that_creeps_past_a_limit_in_a_tour_costs_only_itself(tmp_path, monkeypatch, limit):
+    limits = yaml.safe_load(sequence())["limits"]
+    limits["drain"] |= limit
+    text = changed(sequence(limits=limits, bias={"on_compliance": "skip_sweep"}))
+    made = Rehearsal(tmp_path, text.replace("1.6 V", "1.4 V"), circuit=False)
+    during_the_tour(monkeypatch, made, Fault("drift", size=3.0))
+    with pytest.raises(RunError) if "power" in limit else contextlib.nullcontext():
+        made.run()
+    assert 2 in dict(parts_of(made)) and set(made.noise()["point"]) == {0, 1}
+    assert (made.twin.outputs_on(), made.twin.damage(), made.twin.lapses()) == ([], [], [])
+
+
+def test_a_point_that_was_in_compliance_is_measured_again_after_a_break(tmp_path, monkeypatch):
+    made = Rehearsal(tmp_path, sequence(bias={"on_compliance": "stop"}), circuit=False)
+    with monkeypatch.context() as patch, pytest.raises(RunError, match="compliance"):
+        during_the_tour(patch, made, Fault("shorted_gate"), stored=1)
+        made.run()
+    made.twin = Rehearsal(tmp_path, sequence()).twin
+    assert set(made.resume().noise()["point"]) == {0, 1, 2} and not made.flagged("compliance")
 
 
 @pytest.mark.parametrize(

@@ -174,11 +174,12 @@ def test_a_reflective_structure_is_measured_as_a_transistor_is(tmp_path, monkeyp
         if slipped and "thru" in text:
             monkeypatch.setattr(frontend, "FEED_DELAY", frontend.FEED_DELAY + 1e-12)  # 0.3 mm
             made.twin._station._source.cache_clear()
+            made.twin._station._path.cache_clear()
 
     made.checked = checked
     found = check(made.run(), "Noise of the mismatch")
     print(found["said"])
-    assert found["passed"] != slipped and "nfmin_db_error" in found["figures"]
+    assert found["passed"] != slipped and (slipped or found["figures"]["rn_error"] < 0.1)
     assert found["said"] in said and found["said"] in labctl("info", made.path).out
 
 
@@ -201,3 +202,6 @@ def test_an_hbts_shot_noise_shows_a_wrong_path_loss(tmp_path):
     ) as run:
         right = run.info()["checks"][-1]
     assert right["passed"] and right["figures"]["ratio"] == pytest.approx(1, abs=0.05)
+    with extract_files([tmp_path / "b.h5", made.path], tmp_path / "lot.h5") as run:
+        verdicts = {check["name"]: check["passed"] for check in run.info()["checks"]}
+    assert verdicts["Shot noise on wafer 1"] and verdicts["Shot noise on wafer 2"] is False

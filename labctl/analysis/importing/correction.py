@@ -12,6 +12,7 @@ from labctl.analysis.stored_run import keys_after, stored_settings, wafer_of
 from labctl.analysis.verification import FAILED, verified
 from labctl.errors import AnalysisError, InputError
 from labctl.flags import join_flags, split_flags, with_flags
+from labctl.noise.path import path_loss
 from labctl.noise.receiver import calibrate
 from labctl.records import NoiseCalibration, SourceStates
 from labctl.store import codec
@@ -54,12 +55,13 @@ class Correction:
         # A chuck that the sequence has set was read, and not stated.
         typed = all("sequence" in m and keys_after(m["sequence"], "chuck") is None for m in metas)
         self._chuck = bench.chuck_temperature if typed else None
-        # A bench file often keeps the rough figure that a measurement has replaced.
-        self._is_rough = any(bench.types_loss_of(meta.get("bench", "")) for meta in metas)
-        self.keeps_path = False
-        for key in source.keys("calibrations"):
-            old = codec.decode_calibration(source.get("calibrations", key))
-            new = self._corrected(old)
+        # A run's own measurement of its path has replaced what its bench file said, and still does.
+        same = {m.get("wafer") for m in metas if bench.types_loss_of(m.get("bench", ""))}
+        paths = (source.get("paths", key) for key in source.keys("paths"))
+        self._paths = {wafer_of(path): path for path in paths if wafer_of(path) in same}
+        self.keeps_path = bool(self._paths)
+        for record in (source.get("calibrations", key) for key in source.keys("calibrations")):
+            old, new = codec.decode_calibration(record), self._corrected(record)
             for name, unit, value in _STATED:
                 said += _difference(name, unit, value(old), value(new), old.states.frequency)
         for kelvin in np.unique(
@@ -72,8 +74,7 @@ class Correction:
 
     def __call__(self, kind: str, record: Record) -> Record:
         if kind == "calibrations":
-            new = self._corrected(codec.decode_calibration(record))
-            return codec.encode_calibration(new, **first_row(record[SUMMARY]))
+            return codec.encode_calibration(self._corrected(record), **first_row(record[SUMMARY]))
         if self._chuck and kind in ("raw", "verifications"):
             record = _with(record, temperature=self._chuck)
         if kind == "verifications":
@@ -104,17 +105,18 @@ class Correction:
         stored = source.get("calibrations", key)
         uncertainty = stored_settings(source, wafer_of(stored)).bench
         try:
-            receiver = calibrate(self._corrected(codec.decode_calibration(stored)), uncertainty)
+            receiver = calibrate(self._corrected(stored), uncertainty)
         except AnalysisError:
             return record
         bare = {**record, SUMMARY: {n: record[SUMMARY][n] for n in ("temperature", "flags")}}
         return verified(codec.decode_measurement(bare), receiver, **context)
 
-    def _corrected(self, old: NoiseCalibration) -> NoiseCalibration:
+    def _corrected(self, calibration: Record) -> NoiseCalibration:
+        old = codec.decode_calibration(calibration)
         stated = dict(self._bench.calibration(old.states))
-        if old.path_measured and stated.get("path_measured") is False and self._is_rough:
-            del stated["input_gain"], stated["path_measured"]
-            self.keeps_path = True
+        if path := self._paths.get(wafer_of(calibration)):
+            loss = np.interp(old.states.frequency, *path_loss(codec.decode_path(path)))
+            stated |= {"input_gain": 10 ** (-loss / 10), "path_measured": True}
         return replace(old, chuck_temperature=self._chuck or old.chuck_temperature, **stated)
 
 

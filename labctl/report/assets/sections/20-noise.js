@@ -12,7 +12,7 @@ section("noise", "Noise parameters", (view) => {
   const spot = (name) => (view.detail?.noise?.[`${name}_spot`] ? [bandSeries(view, `${name}_spot`, { name: "each frequency by itself", style: "points", colour: colour(1) })] : []);
   const others = view.peers.filter((peer) => peer.detail.noise).length > 1 ? " The other devices are at their nearest current density." : "";
   return {
-    note: `Filled: de-embedded. Open: raw. ${view.detail?.noise ? `Against frequency, ${view.where.replace(/^P/, "p")}` : "The chosen point has no noise."}${others}`,
+    note: `Filled: de-embedded. Open: raw. ${view.detail?.noise?.nfmin_db_spot ? "The de-embedded values are those of one model, fitted over the band. " : ""}${view.detail?.noise ? `Against frequency, ${view.where.replace(/^P/, "p")}` : "The chosen point has no noise."}${others}`,
     figures: Object.entries(titles).map(([name, title]) => againstFrequency(view, name, title, [...rawBand(name), ...spot(name)])).concat(
       Object.entries(titles).map(([name, title]) => againstBias(name, title + view.at, { table }, rawBias(name)))),
   };
