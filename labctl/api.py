@@ -1,14 +1,15 @@
 """The Python interface. `labctl` exports these, and nothing else is promised."""
 
+import tempfile
 import warnings
-from collections.abc import Callable, Mapping, Sequence
-from os import PathLike
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from os import PathLike, sep
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from labctl import deembed, examples
+from labctl import arguments, deembed
 from labctl.analysis.settings import DEFAULT_TEMPERATURE
-from labctl.bench_uncertainty import completed
+from labctl.arguments import AnyPath, Described, Quantity, as_document, as_path, choose_bench
 from labctl.errors import InputError
 from labctl.flags import merge
 from labctl.point_result import PointResult
@@ -19,10 +20,6 @@ from labctl.store.source import damage_of
 if TYPE_CHECKING:
     import skrf
 
-    from labctl.analysis.importing import Request
-    from labctl.sequence.bench import Bench
-
-AnyPath = str | PathLike[str]
 ResultCallback = Callable[[dict[str, Any]], None]
 
 
@@ -44,39 +41,11 @@ class _Callback(Observer):
             self._on_result(point_row(point, result))
 
 
-def choose_bench(bench: AnyPath | None, sim: bool) -> "Bench":
-    """The bench of this file, or for a rehearsal without one the example bench."""
-    from labctl.sequence.bench import load_bench
-    from labctl.sequence.document import Document
-
-    if bench is None and not sim:
-        raise InputError("name a bench file (--bench), or rehearse on the simulator (--sim)")
-    return load_bench(Document.read(Path(bench or examples.folder() / examples.DEMO_BENCH)))
-
-
-def request_with(bench: AnyPath | None, options: Mapping[str, Any], **others: Any) -> "Request":
-    """The request of an extraction, with what a bench file states, if one is named."""
-    from labctl.analysis.importing import Request
-    from labctl.analysis.importing.correction import StatedBench
-
-    if bench is None:
-        return Request(options, **others)
-    found = choose_bench(bench, False)
-    stated = StatedBench(
-        name=Path(bench).name,
-        calibration=found.stated_for,
-        chuck_temperature=found.file.chuck_temperature,
-        types_loss_of=found.types_loss_of,
-        path_simulated=found.data.path_simulated,
-    )
-    return Request({**options, **completed(found.file.stated_uncertainty)}, bench=stated, **others)
-
-
 def run_sequence(
-    sequence: AnyPath,
+    sequence: Described,
     out: AnyPath,
     *,
-    bench: AnyPath | None = None,
+    bench: Described | None = None,
     sim: bool = False,
     seed: int = 0,
     time_scale: float = 0.0,
@@ -88,9 +57,9 @@ def run_sequence(
     Each point is stored and analysed as it arrives, and the bias is removed however the run ends.
 
     Args:
-        sequence: The sequence's YAML file.
+        sequence: The sequence's YAML file, or a dict of what it would hold.
         out: The run file to write.
-        bench: The bench's YAML file. A rehearsal without one uses the example bench.
+        bench: The bench, likewise. A rehearsal without one uses the example bench.
         sim: Whether to replace every instrument by its simulated twin.
         seed: Of the simulated wafer and scatter.
         time_scale: The share of the simulated instruments' time that is really waited.
@@ -111,19 +80,18 @@ def run_sequence(
     """
     from labctl.run.engine import RunOptions, execute
     from labctl.run.simulation import DryRun
-    from labctl.sequence.document import Document
     from labctl.sequence.plan import make_plan
 
-    plan = make_plan(Document.read(Path(sequence)))
+    plan, out = make_plan(as_document(sequence, "sequence")), as_path(out, "out")
     dry = DryRun(seed, time_scale) if sim else None
-    execute(plan, choose_bench(bench, sim), Path(out), _Callback(on_result), RunOptions(dry, force))
+    execute(plan, choose_bench(bench, sim), out, _Callback(on_result), RunOptions(dry, force))
     return Run(out)
 
 
 def resume_run(
     path: AnyPath,
     *,
-    bench: AnyPath | None = None,
+    bench: Described | None = None,
     recalibrate: bool = False,
     on_result: ResultCallback | None = None,
 ) -> Run:
@@ -148,8 +116,9 @@ def resume_run(
     from labctl.run.engine import execute
     from labctl.run.resume import prepare
 
-    if job := prepare(Path(path), Path(bench) if bench else None, recalibrate):
-        execute(job.plan, job.bench, Path(path), _Callback(on_result), job.options)
+    path = as_path(path, "path")
+    if job := prepare(path, as_document(bench, "bench") if bench else None, recalibrate):
+        execute(job.plan, job.bench, path, _Callback(on_result), job.options)
     return Run(path)
 
 
@@ -164,29 +133,33 @@ def open_run(path: AnyPath) -> Run:
         ...     run
         <Run run.h5: complete, 2 of 2 points>
     """
-    run = Run(path)
+    run = Run(as_path(path, "path"))
     for report in damage_of(source_of(run)):
         _warn(report)
     return run
 
 
 def extract_files(
-    inputs: AnyPath | Sequence[AnyPath],
+    inputs: "AnyPath | skrf.Network | Iterable[AnyPath | skrf.Network]",
     out: AnyPath,
     *,
-    dummies: Mapping[str, AnyPath] | None = None,
+    dummies: "Mapping[str, AnyPath | skrf.Network] | None" = None,
     method: str | None = None,
     device: str | None = None,
-    temperature: float | None = None,
-    known: Mapping[str, float] | None = None,
-    spot_frequency: float | None = None,
+    temperature: Quantity | None = None,
+    known: Mapping[str, Quantity] | None = None,
+    spot_frequency: Quantity | None = None,
     include: Sequence[str] = (),
     series: str | None = None,
     circuit: str | None = None,
     compare: bool = False,
     noise_fit: str | None = None,
-    bench: AnyPath | None = None,
+    bench: Described | None = None,
     correct: bool = False,
+    exclude: str | int | Iterable[int] | None = None,
+    band: str | tuple[Quantity | None, Quantity | None] | None = None,
+    swap_ports: bool = False,
+    noise: AnyPath | None = None,
     monte_carlo: int | None = None,
     dataset: str | None = None,
     jobs: int = 1,
@@ -196,12 +169,14 @@ def extract_files(
     """De-embed and analyse earlier runs or other tools' measurements, into a new run file.
 
     For a run file, an option that is left out keeps the value that the run had. Of several inputs,
-    those that cannot be used are warned of, and listed in `info()["left_out"]`. Values are SI.
+    those that cannot be used are warned of, and listed in `info()["left_out"]`. A quantity is a
+    number in SI units, or text such as "27 C".
 
     Args:
-        inputs: Run files; or Touchstone, MDM, MDIF, CITI or CSV files, and folders of them.
+        inputs: Run files; or Touchstone, MDM, MDIF or CITI files, folders of them, and networks.
         out: The run file to write.
-        dummies: The file of each dummy, by name: "open", "short", "thru1" or "thru2".
+        dummies: Each dummy as a file, a network or a run that has it, under the name "open",
+            "short", "thru1" or "thru2".
         method: Of de-embedding, such as "open-short". By default it follows from the dummies.
         device: The kind of device, such as "mosfet". Without one, the results end at fT and fmax.
         temperature: Of the device and its pads, in place of what the inputs state.
@@ -215,6 +190,10 @@ def extract_files(
         bench: A bench file, whose `uncertainty` then enters the error bars. Where its ENR, losses
             or temperatures are not a run's, there is a warning.
         correct: Whether to take those of the bench file instead. `info()["events"]` lists them.
+        exclude: Points to leave out, as [3, 7] or "3,7,10-12". The rest keep their numbers.
+        band: The lowest and highest frequency to keep, as (2e9, 20e9) or "2GHz:20GHz".
+        swap_ports: Whether to turn the device and its dummies round.
+        noise: A table from `labctl fit-noise`, to join to the S-parameters.
         monte_carlo: The number of draws to take in place of linear propagation; 0 for none.
         dataset: The name of the network to take from files that hold several.
         jobs: The number of worker processes. The results do not depend on it.
@@ -232,8 +211,10 @@ def extract_files(
     """
     from labctl.analysis.importing import extract
 
-    paths = [Path(inputs)] if isinstance(inputs, str | PathLike) else [Path(p) for p in inputs]
-    files = {name: Path(path) for name, path in (dummies or {}).items()}
+    alone = isinstance(inputs, str | PathLike) or arguments.is_network(inputs)
+    listed: Any = [inputs] if alone or not isinstance(inputs, Iterable) else inputs
+    if not isinstance(dummies or {}, Mapping):
+        raise InputError("expected a dict, such as {'open': 'open.s2p'}", key="dummies")
     options = {
         "method": method,
         "device": device,
@@ -247,18 +228,38 @@ def extract_files(
         "noise_fit": noise_fit,
         "monte_carlo": monte_carlo,
     }
-    request = request_with(bench, options, dummies=files, dataset=dataset, correct=correct)
-    extract(paths, Path(out), request, force, _warn, jobs, scheduler)
+    with tempfile.TemporaryDirectory() as folder:
+
+        def warn(text: str) -> None:
+            _warn(text.replace(folder + sep, "network "))
+
+        def file(value: Any, key: str) -> Path:
+            return arguments.as_file(value, key, Path(folder), warn)
+
+        request = arguments.request_of(
+            options,
+            warn,
+            bench=bench,
+            exclude=exclude,
+            band=band,
+            swap_ports=swap_ports,
+            dummies={name: file(value, name) for name, value in (dummies or {}).items()},
+            dataset=dataset,
+            correct=correct,
+            noise=None if noise is None else as_path(noise, "noise"),
+        )
+        paths = [file(value, "inputs") for value in listed]
+        extract(paths, as_path(out, "out"), request, force, warn, jobs, scheduler)
     return Run(out)
 
 
 def deembed_network(
-    dut: "skrf.Network",
+    dut: "skrf.Network | AnyPath",
     *,
     method: str | None = None,
-    temperature: float = DEFAULT_TEMPERATURE,
-    known: Mapping[str, float] | None = None,
-    **dummies: "skrf.Network",
+    temperature: Quantity = DEFAULT_TEMPERATURE,
+    known: Mapping[str, Quantity] | None = None,
+    **dummies: "skrf.Network | AnyPath",
 ) -> "skrf.Network":
     """Remove the pads and leads, and their thermal noise, from a scikit-rf network.
 
@@ -267,9 +268,10 @@ def deembed_network(
     Args:
         dut: The device in its fixture, with or without noise parameters.
         method: Of de-embedding, such as "open-short". By default it follows from the dummies.
-        temperature: Of the fixture, in kelvin.
-        known: Elements of a fitted fixture to hold fixed, in SI units.
+        temperature: Of the fixture, in kelvin or as text such as "27 C".
+        known: Elements of a fitted fixture to hold fixed, in SI units or as text.
         dummies: The networks `open`, `short`, `thru1` and `thru2`, as far as there are any.
+            Each, and `dut`, may be a file instead.
 
     Returns:
         The bare device, on the frequencies of `dut`.
@@ -282,18 +284,24 @@ def deembed_network(
         True
     """
     from labctl.deembed.checks import device_flags
-    from labctl.twoport.scikit_rf import from_skrf, to_skrf
+    from labctl.twoport.scikit_rf import to_skrf
 
-    if not temperature > 0:
-        raise InputError("the temperature is in kelvin and must be above zero")
-    structures = {name: from_skrf(network) for name, network in dummies.items()}
-    embedded, method = from_skrf(dut), method or deembed.default_method(structures)
-    fixture = deembed.prepare(method, structures, known or {}, embedded)
+    temperature = arguments.as_quantity(temperature, "K", "temperature", _warn)
+    held: dict[str, Any] = {
+        name: arguments.as_quantity(x, unit, name, _warn)
+        if (unit := deembed.FIXTURE_ELEMENTS.get(name)) and isinstance(x, str)
+        else x
+        for name, x in (known or {}).items()
+    }
+    structures = {name: arguments.as_two_port(own, name, _warn) for name, own in dummies.items()}
+    embedded = arguments.as_two_port(dut, "dut", _warn)
+    method = method or deembed.default_method(structures)
+    fixture = deembed.prepare(method, structures, held, embedded)
     fixture.check_covers(embedded)
     device = fixture.remove(embedded, temperature)
     flagged = [f"the de-embedded noise is flagged {flag}" for flag in merge(*device_flags(device))]
     for warning in (*fixture.warnings, *flagged):
         _warn(warning)
     network = to_skrf(device)
-    network.name = dut.name
+    network.name = Path(dut).stem if isinstance(dut, str | PathLike) else dut.name
     return network

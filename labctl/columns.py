@@ -73,7 +73,11 @@ def declared(shown: Shown = Shown.NOWHERE, table: str | None = None) -> list[Col
 
 def unit_of(name: str) -> str:
     """Of a declared column, one that is named after it, or another tool's voltage or current."""
-    name = name.removesuffix("_sigma").removesuffix("_spot")
+    name = (
+        name
+        if name in _units
+        else name.removesuffix("_sigma").removesuffix("_spot").removesuffix("_raw")
+    )
     if name.endswith("_reached"):
         return "dB" if "_db" in name else "1"
     if name in _units or name.startswith("share_"):
@@ -122,5 +126,7 @@ declare(
         *plain("1", "share", "budget"),
         *plain("that of the quantity", "sigma repeatability total", "budget"),
         *plain("text", "method", "methods"),
+        *plain("text", "form parameter", "laws"),
+        *plain("that of the quantity", "value", "laws"),
     ]
 )

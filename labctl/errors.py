@@ -1,8 +1,10 @@
 """The errors that labctl reports to a person, without a traceback."""
 
 import difflib
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from os import PathLike
+from pathlib import PurePath
 
 
 class LabctlError(Exception):
@@ -50,6 +52,26 @@ def first_few(names: Sequence[str], most: int = 5) -> str:
     """A list for a message, such as "a, b and 3 more"."""
     more = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(names[:most]) + more
+
+
+class Repeated:
+    """Warnings that many files or points may give, kept so as to give each only once."""
+
+    def __init__(self) -> None:
+        self._places: dict[str, dict[str, str]] = {}
+
+    def add(self, place: str | PathLike[str], warning: str) -> None:
+        """`warning` may begin with the place, and a line in it."""
+        line, cause = "", warning
+        if own := re.fullmatch(rf"{re.escape(str(place))}(, line \d+)?: (.*)", warning, re.DOTALL):
+            line, cause = own.groups("")
+        self._places.setdefault(cause, {}).setdefault(str(place), line)
+
+    def sentences(self) -> Iterator[str]:
+        for cause, places in self._places.items():
+            (first, line), *others = places.items()
+            names = first_few([PurePath(place).name for place, _ in others], 3)
+            yield f"{first}{line}: {cause}" + (f" (also {names})" if others else "")
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

@@ -13,7 +13,7 @@ import shutil
 import sys
 import time
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from labctl.errors import InputError
@@ -41,6 +41,16 @@ def same(a: Path, b: Path) -> bool:
 def quoted(path: Path | str) -> str:
     """A path for a command that the user is to paste. Every shell takes double quotes."""
     return f'"{path}"' if re.search(r"[\s&()']", str(path)) else str(path)
+
+
+def short_names(paths: Sequence[Path]) -> list[str]:
+    """As little of each path as tells the files apart."""
+    if len({path.name for path in paths}) == len(paths):
+        return [path.name for path in paths]
+    parts, depth = [path.resolve().parts for path in paths], 1
+    while len({own[-depth:] for own in parts}) < len(set(parts)):
+        depth += 1
+    return ["/".join(own[-depth:]) for own in parts]
 
 
 def unused_name(path: Path, label: str) -> Path:

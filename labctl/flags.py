@@ -25,6 +25,8 @@ FLAGS = {
     "ranging_not_held": "the receiver's attenuators were free to change",
     "no_stable_states": "the device is stable at too few source states, so no noise was read",
     "ports_swapped": "the file has the gain in S12",
+    "s_unmeasured": "the file has a filler in place of some S-parameters",
+    "deembedded_twice": "the file's data was de-embedded already",
     "no_s_parameters": "the file's S-parameters are empty or all zero at this point",
     "gain_without_bias": "the file shows gain with no bias: a bad calibration or contact",
     # The noise fit
@@ -67,6 +69,10 @@ FLAGS = {
     "sources_unphysical": "at a frequency, a noise source is negative or the correlation above 1",
     "band_unphysical": "a noise source over the band is negative, or the correlation is above 1",
     "sources_undetermined": "at a frequency, a noise source is less than twice its uncertainty",
+    # A DC curve
+    "threshold_beyond_sweep": "the curve is steepest at one of its ends, so vth is extrapolated",
+    "coarse_sweep": "the curve's steps are too large to give its threshold and slope well",
+    # Any point
     "not_converged": "the solver found no solution at this bias",
     "analysis_failed": "the analysis stopped at this point; its raw data is kept",
 }

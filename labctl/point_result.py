@@ -26,6 +26,7 @@ class PointResult:
     noise: dict[str, Real] = field(default_factory=dict)  # columns of noise.csv
     noise_flags: Sequence[tuple[str, ...]] = ()
     tables: dict[str, dict[str, NDArray[Any]]] = field(default_factory=dict)  # further exports
+    origin: dict[str, Any] = field(default_factory=dict)  # columns that are added when it is read
 
     @property
     def all_flags(self) -> tuple[str, ...]:

@@ -15,6 +15,8 @@ from labctl.twoport.matrix import Complex, Real
 from labctl.twoport.network import TwoPort
 
 SAME_TEMPERATURE = 2.0  # K; a chuck that holds one temperature stays within this
+# The names in a point's bias that tell one device from another.
+DEVICE = ("wafer", "die_column", "die_row", "subsite", "length", "finger_width", "fingers")
 TYPICAL_PROBE_GAIN = 10**-0.03
 
 
@@ -104,3 +106,8 @@ class Measurement:
     # What a solver knows beside the two-port: columns of noise.csv under "noise", and tables.
     simulated: Mapping[str, dict[str, NDArray[Any]]] = field(default_factory=dict)
     switched: bool = False  # whether the RF switches have moved between the dummies and its S
+    # What another tool's file says of its data.
+    is_deembedded: bool = False
+    is_simulated: bool = False
+    # (noise frequency, 4): where it gives them, the σ of ln Fmin, ln Rn, Re Γopt and Im Γopt.
+    noise_sigma: Real | None = None

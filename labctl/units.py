@@ -148,6 +148,12 @@ def show(value: float, unit: str, digits: int = 4) -> str:
     return f"{rounded:.{max(digits, 3)}g} {prefix}{unit}"
 
 
+def counted(count: int, thing: str) -> str:
+    """As in "1 point" and "2 frequencies"."""
+    many = f"{thing[:-1]}ies" if thing.endswith("y") else f"{thing}s"
+    return f"{count} {thing if count == 1 else many}"
+
+
 def show_band(frequency: Iterable[float], digits: int = 4) -> str:
     values = list(frequency)
     return f"{show(min(values), 'Hz', digits)} to {show(max(values), 'Hz', digits)}"

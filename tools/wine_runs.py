@@ -8,7 +8,7 @@ import numpy as np
 import yaml
 
 from labctl import examples, open_run
-from labctl.api import choose_bench
+from labctl.arguments import choose_bench
 from labctl.cli.serve import served_bench
 from labctl.run.simulation import DryRun, simulate
 from labctl.sequence.document import Document

@@ -8,6 +8,7 @@ from labctl.analysis import tasks
 from labctl.analysis.pools.pool import Pool
 from labctl.analysis.second_pass import spaced
 from labctl.analysis.stored_run import RunAnalysis, StoredSweep, action_of, with_drift
+from labctl.errors import Repeated
 from labctl.point_result import PointResult
 from labctl.store import codec
 from labctl.store.layout import Record
@@ -68,15 +69,17 @@ class ResultWriter:
             for sweep, (shared, error) in shares
             for points in _blocks(sweep.points)
         )
-        references, done = self._writer.source.keys("references"), 0
+        references, done, failures = self._writer.source.keys("references"), 0, Repeated()
         # Only this last stage speaks, so that the order of events is the same for any pool.
         for (points, warnings), results in pool.map(tasks.refine_block, refinements):
             self._say(warnings)
             for point, result in zip(points, results, strict=True):
                 self._put_refined(point, result, references)
                 if result.error:
-                    self._warn(f"point {point}: {result.error}")
+                    failures.add(f"point {point}", result.error)
             done = points[-1] + 1
+        for sentence in failures.sentences():
+            self._warn(sentence)
         if done:
             self._writer.mark_refined(done)
 

@@ -105,7 +105,8 @@ class SweepAnalysis:
         assert measurement.network is not None
         result, fit = unanalysed(measurement, self.settings), None
         temperature = result.values.setdefault("temperature", DEFAULT_TEMPERATURE)
-        result.flags = merge(result.flags, self.fixture.flags)
+        twice = measurement.is_deembedded and self.settings.method != "none"
+        result.flags = with_flags(merge(result.flags, self.fixture.flags), deembedded_twice=twice)
         errors = self.probed(measurement, None, temperature)[0]
         with flagging_failure(result):
             errors, fit = self.probed(measurement, receiver, temperature)
@@ -176,7 +177,8 @@ class SweepAnalysis:
             free = fit.unbounded if fit else dut.ca
             dut, bound = replace(dut, ca=free), dut.ca - free
         given = self.fixture, dut, temperature, uncertainty, self.dummy_noise, noise
-        return ErrorSources(*given, switched=measurement.switched, bound=bound), fit
+        stated = measurement.noise_sigma
+        return ErrorSources(*given, switched=measurement.switched, bound=bound, stated=stated), fit
 
     def derived(
         self, result: PointResult, errors: ErrorSources, circuit: CircuitFit | None

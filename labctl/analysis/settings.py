@@ -9,6 +9,7 @@ from labctl import deembed, units
 from labctl.bench_uncertainty import BenchUncertainty
 from labctl.devices import DeviceKind, kinds
 from labctl.errors import InputError, suggest
+from labctl.plausible import unusual
 
 DEFAULT_TEMPERATURE = 300.0
 SERIES = ("fit", "cold")
@@ -57,6 +58,12 @@ class Settings:
         """The known elements that the basic circuit lacks."""
         own = self.kind.units.keys() - self.kind.netlist.units if self.kind else ()
         return [name for name in self.known if name in own]
+
+    def doubts(self) -> list[str]:
+        """A sentence for each known value that is more likely a slip."""
+        of = knowable(self.kind)
+        found = (unusual(name, value, of.get(name, "1")) for name, value in self.known.items())
+        return [f"the known {doubt}" for doubt in found if doubt]
 
     def changed(self, options: Mapping[str, Any], bare: bool = True) -> "Settings":
         """With the options that are given, by field. Raises InputError with the one at fault.

@@ -22,6 +22,7 @@ from labctl.point_result import PointResult, flagging_failure
 from labctl.records import SAME_TEMPERATURE, Measurement
 from labctl.store import codec
 from labctl.store.layout import SUMMARY, Record, RunSource, first_row
+from labctl.store.meta import joined_wafers
 from labctl.twoport.correlation import T0
 from labctl.twoport.network import TwoPort
 
@@ -105,7 +106,7 @@ class _ColdPoints:
     """The cold points of the device that is being measured, up to the present one."""
 
     def __init__(self, source: RunSource) -> None:
-        self._source, self._next = source, 0
+        self._source, self._next, self._joined = source, 0, joined_wafers(source.meta)
         self._place: tuple[float | None, ...] = ()
         self._temperature = 0.0
         self.points: deque[Measurement] = deque(maxlen=MOST_COLD_POINTS)
@@ -125,7 +126,8 @@ class _ColdPoints:
         self._next = point + 1
 
     def _see(self, kind: DeviceKind, measurement: Measurement) -> None:
-        place = tuple(measurement.bias.get(name) for name in _PLACE)
+        wafer, *rest = (measurement.bias.get(name) for name in _PLACE)
+        place = (self._joined.get(wafer or 0, wafer), *rest)
         temperature = measurement.temperature or 0.0
         if place != self._place or abs(temperature - self._temperature) > SAME_TEMPERATURE:
             self._place, self._temperature, self.changed = place, temperature, True

@@ -11,7 +11,7 @@ from labctl.errors import InputError, RunError
 def extract(args: Namespace) -> None:
     from labctl.analysis import importing
     from labctl.analysis.settings import Settings
-    from labctl.api import request_with
+    from labctl.arguments import request_of
     from labctl.cli.info import summarise
     from labctl.run.signals import Signals
 
@@ -20,9 +20,9 @@ def extract(args: Namespace) -> None:
     dummies = {name: path for name in DUMMIES if (path := getattr(args, name))}
     options = {own.name: getattr(args, own.name, None) for own in fields(Settings)}
     options |= {"known": dict(args.known)}
-    request = request_with(
-        args.bench, options, dummies=dummies, dataset=args.dataset, correct=args.correct
-    )
+    others = {name: getattr(args, name) for name in ("dataset", "correct", "swap_ports", "noise")}
+    others |= {"dummies": dummies, "exclude": args.exclude, "band": args.band}
+    request = request_of(options, warn, bench=args.bench, **others)
     with Signals():  # so that any request to stop removes the partial output
         left_out = importing.extract(
             args.inputs, args.out, request, args.force, warn, args.jobs, args.scheduler
@@ -39,6 +39,8 @@ def export(args: Namespace) -> None:
     from labctl.results.run import Run
     from labctl.run.signals import Signals
 
+    if not (args.format or args.raw):
+        raise InputError("choose from csv, touchstone, mdm, mdif and spice", key="--format")
     with Signals(), Run(args.run) as run:
-        paths = export(run, args.format, args.out, args.force, warn)
-    print("\n".join(map(str, paths)) if len(paths) <= 4 else f"{len(paths)} files in {args.out}")
+        paths = export(run, args.format or "touchstone", args.out, args.force, warn, args.raw)
+    print("\n".join(map(str, paths)) if len(paths) <= 6 else f"{len(paths)} files in {args.out}")

@@ -3,7 +3,8 @@
 from argparse import Namespace
 
 from labctl import units
-from labctl.api import choose_bench
+from labctl.arguments import choose_bench
+from labctl.cli import warn
 from labctl.errors import InputError, LabctlError
 from labctl.noise.tuner_table import TunerTable
 from labctl.run.forecast import NotSimulated, forecast
@@ -30,6 +31,8 @@ def check(args: Namespace) -> None:
     bench = load_bench(Document.read(args.bench)) if args.bench else None
     if bench:
         check_bench(plan, bench)
+    for doubt in (*plan.doubts(), *(bench.doubts() if bench else ())):
+        warn(doubt)
     for action in plan.actions[:LISTED_ACTIONS]:
         _describe(plan, action)
     if len(plan.actions) > LISTED_ACTIONS:
@@ -61,7 +64,8 @@ def check(args: Namespace) -> None:
             raise InputError(cause, file=args.sequence) from None
         print(f"no uncertainty is predicted, since the simulator cannot rehearse this: {error}")
     estimate = units.show_duration(seconds)
-    print(f"{args.sequence} is valid: {plan.points} points, estimated time {estimate}")
+    points = units.counted(plan.points, "point")
+    print(f"{args.sequence} is valid: {points}, estimated time {estimate}")
 
 
 def _describe_bench(plan: Plan, bench: Bench) -> None:
@@ -69,8 +73,10 @@ def _describe_bench(plan: Plan, bench: Bench) -> None:
         print(f"note: {REALIGNMENT_NOTICE}")
     for role in roles_used(plan, bench):
         binding = bench.roles[role]
-        unsure = driver_class(binding.driver).unconfirmed
-        note = f"; unconfirmed commands: {', '.join(unsure)}" if unsure else ""
+        unsure = len(driver_class(binding.driver).unconfirmed)
+        note = f"; {units.counted(unsure, 'unconfirmed command')}, which doctor lists" * bool(
+            unsure
+        )
         print(f"{role}: {binding.driver} {binding.address}{note}")
     if isinstance(table := bench.data.tuner, TunerTable):
         print(f"tuner_calibration: {table.rejected} of {table.total} rows left out as not passive")
@@ -109,7 +115,7 @@ def _describe(plan: Plan, action: Action) -> None:
     elif isinstance(action, Calibrate):
         noise = plan.sequence.noise
         assert noise is not None
-        counts = f"{len(noise.frequencies)} frequencies, {noise.states} states"
+        counts = f"{units.counted(len(noise.frequencies), 'frequency')}, {noise.states} states"
         print(f"calibrate {action.what} on the {action.place}: {counts}")
     elif isinstance(action, Verify | Dummy):
         print(f"{'verify on' if isinstance(action, Verify) else 'measure'} the {action.place}")
@@ -120,7 +126,7 @@ def _describe(plan: Plan, action: Action) -> None:
 def _list_points(plan: Plan, sweep: Sweep) -> None:
     count, levels = len(sweep.points), sweep.levels
     measured = ", ".join(m for m in ("dc", "s", "noise") if m in sweep.measure)
-    print(f"sweep the {sweep.visit.place}: {count} points, measuring {measured}")
+    print(f"sweep the {sweep.visit.place}: {units.counted(count, 'point')}, measuring {measured}")
     names, kinds = [t.name for t in plan.terminals], list(levels.units)
     if levels.search:
         names[0], kinds[0] = f"{names[0]} for", "A"

@@ -3,7 +3,7 @@
 from argparse import Namespace
 from contextlib import ExitStack, closing
 
-from labctl.api import choose_bench
+from labctl.arguments import choose_bench
 from labctl.cli import warn
 from labctl.errors import RunError
 from labctl.run.doctor import Finding, examine

@@ -4,6 +4,7 @@ import itertools
 import json
 from argparse import Namespace
 from pathlib import Path
+from typing import Any
 
 from labctl import units
 from labctl.cli.table import ResultTable, comparison
@@ -13,6 +14,7 @@ from labctl.results.run import Run, results
 
 TABLE_ROWS = 40
 EVENT_ROWS = 20
+_NOTES = ("corrected", "merged")
 
 
 def info(args: Namespace) -> None:
@@ -33,13 +35,26 @@ def info(args: Namespace) -> None:
             settings["typical"] = [other for other in settings["typical"] if other != name]
     for name in ("device", "settings", "vna"):
         if stated := {k: v for k, v in facts.get(name, {}).items() if v not in (None, "", {})}:
-            print(f"{name}: " + ", ".join(f"{k} {v}" for k, v in stated.items()))
+            print(f"{name}: " + _in_words(stated))
     for role, instrument in facts.get("instruments", {}).items():
         print(f"{role}: {instrument['identity']} at {instrument['address']}")
     if len(facts["events"]) > EVENT_ROWS:
         print(f"the last {EVENT_ROWS} of {len(facts['events'])} events (--json has all):")
     for event in facts["events"][-EVENT_ROWS:]:
         print(f"{event['kind']}: {event['message']}")
+
+
+def _in_words(value: Any) -> str:
+    if isinstance(value, dict):
+        parts = ((k, _in_words(v), isinstance(v, dict | list)) for k, v in value.items())
+        return ", ".join(
+            f"{k} ({text})" if many else f"{k} {text}" for k, text, many in parts if text
+        )
+    if isinstance(value, list):
+        return ", ".join(map(_in_words, value))
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
 def summarise(path: Path, table: bool = False) -> None:
@@ -53,15 +68,18 @@ def summarise(path: Path, table: bool = False) -> None:
                 print("    ...")
             if facts["settings"]["compare"]:
                 print(comparison(*next(results(run))))
-    line = f"{path}: {facts['status']}, {facts['points_done']} of {facts['points_planned']} points"
+    planned = units.counted(facts["points_planned"], "point")
+    line = f"{path}: {facts['status']}, {facts['points_done']} of {planned}"
     if "bench_time" in facts:
         kind = "simulated bench" if facts["simulation"] else "bench"
         line += f", {units.show_duration(facts['bench_time'])} of {kind} time"
+    elif facts.get("simulation"):
+        line += ", simulated"
     print(line)
     if facts["circuits"]:
         print(f"  Equivalent circuit: {show_circuits(facts['circuits'])}.")
     found = [check["said"] for check in facts["checks"]]
-    found += [event["message"] for event in facts["events"] if event["kind"] == "corrected"]
+    found += [event["message"] for event in facts["events"] if event["kind"] in _NOTES]
     notices = (facts["typical_uncertainties"], facts["bias_warning"], *facts["damage"])
     for text in filter(None, (*found, *notices)):
         print(f"  {text}")

@@ -37,7 +37,7 @@ def demo(args: Namespace) -> None:
 
 
 def run(args: Namespace) -> None:
-    from labctl.api import choose_bench
+    from labctl.arguments import choose_bench
     from labctl.run.engine import RunOptions
     from labctl.run.simulation import DryRun
     from labctl.sequence.document import Document
@@ -59,6 +59,7 @@ def run(args: Namespace) -> None:
 def resume(args: Namespace) -> None:
     from labctl.results.run import Run, source_of
     from labctl.run.resume import prepare
+    from labctl.sequence.document import Document
     from labctl.store.journal import journal_path
 
     with Run(args.run) as stored:
@@ -68,7 +69,9 @@ def resume(args: Namespace) -> None:
         from labctl.cli import simulate
 
         simulate.resume(meta, args.run)
-    elif job := prepare(args.run, args.bench, args.recalibrate, args.trace):
+    elif job := prepare(
+        args.run, args.bench and Document.read(args.bench), args.recalibrate, args.trace
+    ):
         _carry_out(job.plan, job.bench, args.run, job.options)
     else:
         print(f"{args.run} is already complete")

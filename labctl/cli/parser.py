@@ -1,23 +1,10 @@
 """The commands and their options. Imports nothing heavy, so that help is instant."""
 
 import argparse
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from labctl import units
-
 DUMMIES = ("open", "short", "thru1", "thru2")
-
-
-def _quantity(unit: str) -> Callable[[str], float]:
-    def convert(text: str) -> float:
-        try:
-            return units.parse(text, unit, bare=True)
-        except ValueError as error:
-            raise argparse.ArgumentTypeError(str(error)) from None
-
-    return convert
 
 
 def _assignment(text: str) -> tuple[str, str]:
@@ -114,7 +101,13 @@ def make_parser() -> argparse.ArgumentParser:
         "--dataset", metavar="NAME", help="which S-parameters, where a file has several"
     )
     for dummy in DUMMIES:
-        sub.add_argument(f"--{dummy}", type=Path, metavar="F", help=f"the {dummy} dummy")
+        sub.add_argument(
+            f"--{dummy}", type=Path, metavar="F", help=f"the {dummy} dummy, or a run that has one"
+        )
+    sub.add_argument("--exclude", metavar="3,7", help="leave out these points; 10-12 is a range")
+    sub.add_argument("--band", metavar="2GHz:20GHz", help="keep only these frequencies")
+    sub.add_argument("--swap-ports", action="store_true", help="of the device and its dummies")
+    sub.add_argument("--noise", type=Path, metavar="NOISE.csv", help="join the result of fit-noise")
     sub.add_argument(
         "--method",
         metavar="M",
@@ -126,9 +119,7 @@ def make_parser() -> argparse.ArgumentParser:
         metavar="KIND",
         help="as in a sequence, such as mosfet: also fit the circuit and noise sources",
     )
-    sub.add_argument(
-        "--temperature", type=_quantity("K"), metavar="T", help="of the wafer, as 300K or 27C"
-    )
+    sub.add_argument("--temperature", metavar="T", help="of the wafer, as 300K or 27C")
     sub.add_argument(
         "--known",
         type=_assignment,
@@ -137,7 +128,7 @@ def make_parser() -> argparse.ArgumentParser:
         metavar="rg=5.75",
         help="fix an element, or state a condition such as ic or length",
     )
-    sub.add_argument("--spot-frequency", type=_quantity("Hz"), metavar="F", help="for fT and fmax")
+    sub.add_argument("--spot-frequency", metavar="F", help="for fT and fmax")
     sub.add_argument(
         "--include", action="append", default=[], metavar="cgb", help="fit an optional element"
     )
@@ -174,7 +165,10 @@ def make_parser() -> argparse.ArgumentParser:
 
     sub = command("export", "analyse.export", "write a run's results for other tools", "DIR")
     sub.add_argument("run", type=Path, metavar="RUN.h5")
-    sub.add_argument("--format", required=True, help="csv, touchstone, mdm, mdif or spice")
+    sub.add_argument("--format", help="csv, touchstone, mdm, mdif or spice")
+    sub.add_argument(
+        "--raw", action="store_true", help="at the probe tips, with the dummies, powers and states"
+    )
 
     sub = command("report", "report.report", "results and plots in one HTML file", "FILE.html")
     sub.add_argument("runs", type=Path, nargs="+", metavar="RUN.h5")

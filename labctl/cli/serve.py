@@ -8,7 +8,7 @@ from typing import Any
 import yaml
 
 from labctl import files
-from labctl.api import choose_bench
+from labctl.arguments import choose_bench
 from labctl.run.simulation import DryRun, simulate
 from labctl.sequence.bench import Bench
 from labctl.sequence.document import Document

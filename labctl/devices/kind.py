@@ -19,7 +19,7 @@ from labctl.circuits.spice import Subcircuit
 from labctl.circuits.sweep.model import SweepModel
 from labctl.columns import Column, unit_of
 from labctl.devices.laws import Law, Points
-from labctl.devices.terminals import Terminals
+from labctl.devices.terminals import Terminal, Terminals
 from labctl.errors import InputError, suggest
 from labctl.twoport.correlation import cy_to_ca
 from labctl.twoport.grid import covered
@@ -72,6 +72,7 @@ class DeviceKind(ABC):
     name: str  # in sequences and after --device
     title: str  # in reports
     terminals: Terminals
+    auxiliary: Sequence[Terminal] = ()  # at most one, which a sequence may bias with a third SMU
     across: str  # the name of the voltage from the control terminal to the output one
     simulated_as: str  # the simulator's device that stands in for it in a dry run
     off_at_zero = False  # whether it is surely off with 0 V on its control terminal

@@ -1,7 +1,7 @@
 """The kinds of device by name: labctl's own, and those of other packages."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import cache
 from importlib.metadata import entry_points
 
@@ -44,6 +44,16 @@ def kinds() -> Mapping[str, DeviceKind]:
     """Every kind of device, by its name in sequences."""
     _with_plugins()
     return _kinds
+
+
+def kind_with(names: Collection[str], stated: str | None = None) -> DeviceKind | None:
+    """The kind whose bias has some of these names; the `stated` one if that does."""
+    for kind in sorted(kinds().values(), key=lambda kind: kind.name != stated):
+        control, output = kind.terminals.control, kind.terminals.output
+        # A base's current does not count, since a FET's body current is `ib` too.
+        if any(name in names for name in (control.voltage, output.voltage, output.current)):
+            return kind
+    return None
 
 
 register(Mosfet())

@@ -1,40 +1,45 @@
-"""Bias and temperature, from the comments and the name of a file."""
+"""The bias, from the comments and the name of a file."""
 
+import contextlib
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
+from labctl import units
+from labctl.formats.history import NAMES
 from labctl.formats.imported import Lines, SourceFile
-from labctl.formats.numbers import scaled, to_float
-from labctl.units import ZERO_CELSIUS
+from labctl.formats.numbers import VALUE, as_written, scaled, to_float
+from labctl.formats.temperature import read_temperature
 
 # Prefixes are matched in either case, since no transistor takes megavolts.
 PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12}
 _NAME = r"[vi]_?(?:[gds]{1,2}|[bce]{1,2}|bs|sb|sub|in|out)"
-_VALUE = r"[-+−]?(?:\d{1,20}(?:[.,]\d{1,30}|\.)?|[.,]\d{1,30})(?:e[-+]?\d{1,3})?"
 _UNIT = r"[muµμnp]?[va]"
-# In a code page that cannot be told, the degree sign arrives as one or two other characters.
-_DEGREES = r"k(?:elvin)?|℃|(?:[^ -~]{1,2}|deg\.?|degrees?)? ?c(?:elsius)?"
+_PER = r"(?: ?/ ?| per )(?![a-z_]+ ?[=:(\[])[a-zµμ]+(?:\^?2|²)?"
+_IN_BRACKETS = rf"[(\[]({_UNIT}(?:{_PER})?)[)\]]"
 
 _EXACT = re.compile(r"(?:bias|variable): (.+) = (\S+)(?: [va])?")
 _STATED = re.compile(
-    rf"(?<!\w)({_NAME}) ?(?:[(\[]({_UNIT})[)\]] ?)?[=:] ?({_VALUE})"
-    rf"(?: ?({_UNIT})(?:olts?|mps?)?(?!\w)|(?=$|[,;] | \w+ ?[=:]))(?! ?(?:to |\.\.|- ?\d))"
+    rf"(?<!\w)({_NAME}) ?(?:{_IN_BRACKETS} ?)?[=:] ?({VALUE})"
+    rf"(?: ?({_UNIT})(?:olts?|mps?)?(?!\w)({_PER})?|(?=$|[,;] | \w+ ?[=:(\[]))"
+    r"(?! ?(?:to |\.\.|- ?\d))"
 )
+# Where an equals sign is missing: "Vds (V)  1.0" and "Vds 1.0 V".
+_UNSIGNED = re.compile(
+    rf"(?<!\w)({_NAME} ?{_IN_BRACKETS})[ ,;] ?(?={VALUE})"
+    rf"|(?<!\w)(?!is )({_NAME}) (?={VALUE} ?{_UNIT}\b)"
+)
+_RATED = re.compile(rf"\b(?:max|maximum|min|minimum|rated|limit|compliance|breakdown)\.? {_NAME}\b")
+_TITLE = re.compile(r"[^\s,;(\[]+(?: ?[(\[][^)\]]*[)\]])?")
 _IN_NAME = re.compile(
     rf"(?<![a-z])({_NAME})([ _=]{{0,3}})([-+mn]?)(\d+(?:[.,p]\d+)?) ?({_UNIT})?"
     rf"(?=$|[^a-z0-9]|{_NAME})"
 )
 _NAME_PART = re.compile(rf"(.*?)(?:{_IN_NAME.pattern}|(\d+(?:[.p]\d+)?)|\Z)", re.DOTALL)
-_TEMPERATURE = re.compile(
-    r"(?:(?<!\w)(?:t|ta|t_?amb|t_?chuck|temp|temperature) ?[=:]|\btemperature|\bat)"
-    rf" ?({_VALUE}) ?({_DEGREES})(?!\w)"
-)
-_OTHER_TEMPERATURE = re.compile(r"noise temp|refer|source temp|room temp|\b(?:t0|enr|hot|cold)\b")
-_TEMPERATURE_IN_NAME = re.compile(
-    r"(?<![a-z0-9.])(t(?:emp)?[_=]?)?((?:(?<![a-z0-9])-|(?<=[tp])-)?\d+(?:[.p]\d+)?)"
-    r"(k|degc|°c|(?(1)c|(?!)))(?![a-z0-9])"
-)
+_PER_IN_NAME = re.compile(r"[_ -]?(?:per[_ -]?)?[muµ]m2?(?![a-z])")
+_MOST_VOLTS = 60  # a larger whole number in a name is as likely in mV
+_OTHER_NAMES = {"ids": "id", "igs": "ig", "ice": "ic", "ibe": "ib"}
+_DENSITIES = {"id": "A/m", "ic": "A/m2"}
 # Maury's ATS writes these two in mA and does not say so.
 _MILLIAMPERES = ("i_in", "i_out")
 
@@ -56,6 +61,9 @@ def has_current(names: Iterable[str]) -> bool:
 def with_terminal_voltages(bias: Mapping[str, float]) -> dict[str, float]:
     """Adds vgs and vds, or vbe and vce, where they follow. An unnamed common terminal is at 0 V."""
     result = dict(bias)
+    result |= {
+        own: bias[name] for name, own in _OTHER_NAMES.items() if name in bias and own not in bias
+    }
     # A FET's vb is its bulk, and an HBT's vs is its substrate.
     fet = any(name in bias for name in ("vg", "vd", "vgs", "vds"))
     control, output, common = "gds" if fet else "bce"
@@ -67,6 +75,10 @@ def with_terminal_voltages(bias: Mapping[str, float]) -> dict[str, float]:
     for name in (first, second):
         if name[:2] in bias:
             follows(name, bias[name[:2]] - bias.get(f"v{common}", 0.0))
+    if fet and "vb" in bias:
+        follows("vbs", bias["vb"] - bias.get("vs", 0.0))
+    if fet and "vsb" in bias:
+        follows("vbs", 0.0 - bias["vsb"])
     for across, sign in ((f"v{output}{control}", 1), (f"v{control}{output}", -1)):
         if across in bias and first in result:
             follows(second, result[first] + sign * bias[across])
@@ -90,7 +102,7 @@ def read_conditions(
     comments: Iterable[tuple[int, str]], source: SourceFile
 ) -> tuple[dict[str, float], float | None]:
     """Bias and temperature. Comments hold what was measured, so they outrank the file's name."""
-    plain = [(line, " ".join(text.lower().split())) for line, text in comments]
+    plain = [(line, NAMES.sub("", " ".join(text.lower().split()))) for line, text in comments]
     stem = source.path.stem.lower()
     exact = {
         match[1]: value
@@ -101,11 +113,16 @@ def read_conditions(
     if not exact:
         for name, value in _bias_in_name(stem, bias, source).items():
             bias.setdefault(name, value)
-    return with_terminal_voltages(bias), _temperature(plain, stem, source)
+    return with_terminal_voltages(bias), read_temperature(plain, stem, source)
 
 
-def _number(text: str) -> float:
-    return float(text.replace(",", ".").replace("p", ".").replace("−", "-"))
+def as_density(name: str, value: float, unit: str) -> dict[str, float]:
+    """A drain current per width or a collector current per area, under its own name; or nothing."""
+    name = _OTHER_NAMES.get(name, name)
+    with contextlib.suppress(KeyError, ValueError):
+        written = re.sub(r" ?/ ?| per ", "/", unit.lower()).replace("a/", "A/")
+        return {f"{name}_density": units.parse(f"{value!r} {written}", _DENSITIES[name])}
+    return {}
 
 
 def _in_si(name: str, value: float, unit: str) -> float | None:
@@ -113,39 +130,61 @@ def _in_si(name: str, value: float, unit: str) -> float | None:
     return scaled(value, PREFIXES[unit[:-1]]) if fits else None
 
 
+def _assignments(comments: Lines) -> Iterator[tuple[int, str]]:
+    """Each comment with its values after equals signs, also where they stand below their titles."""
+    for (line, text), (_, below) in zip(comments, [*comments[1:], (0, "")], strict=False):
+        titles, values = _TITLE.findall(text), re.split(r"[,;]? |;", below)
+        if len(titles) == len(values) and all(re.fullmatch(VALUE, value) for value in values):
+            text = "; ".join(f"{title} = {x}" for title, x in zip(titles, values, strict=True))
+        yield line, _UNSIGNED.sub(lambda m: f"{m[1] or m[3]} = ", _RATED.sub("rating", text))
+
+
 def _stated_bias(comments: Lines, source: SourceFile) -> dict[str, float]:
     bias: dict[str, float] = {}
     disputed = set()
-    for line, text in comments:
-        for name, unit_before, number, unit_after in _STATED.findall(text):
-            unit = unit_after or unit_before or ("v" if name[0] == "v" else "")
+    for line, text in _assignments(comments):
+        for name, unit_before, number, unit_after, per in _STATED.findall(text):
+            unit = unit_after + per or unit_before or ("v" if name[0] == "v" else "")
             if not unit and name in _MILLIAMPERES:
                 unit = "ma"
                 source.warn("I_in and I_out have no unit and are taken as mA, as in Maury's files")
             name = name if name.endswith(("in", "out")) else name.replace("_", "")
-            if not unit or (value := _in_si(name, _number(number), unit)) is None:
+            found = as_density(name, as_written(number), unit)
+            if (
+                re.fullmatch(_UNIT, unit)
+                and (si := _in_si(name, as_written(number), unit)) is not None
+            ):
+                found = {name: si}
+            if not found:
                 source.warn(f"{name} = {number} is left out: its unit is missing or wrong", line)
-            elif bias.setdefault(name, value) != value:
-                disputed.add(name)
-                source.warn(f"{name} is left out: the comments give it different values", line)
+            for key, value in found.items():
+                if bias.setdefault(key, value) != value:
+                    disputed.add(key)
+                    source.warn(f"{key} is left out: the comments give it different values", line)
     return {name: value for name, value in bias.items() if name not in disputed}
 
 
 def _bias_in_name(stem: str, stated: Mapping[str, float], source: SourceFile) -> dict[str, float]:
     bias = {}
-    for name, gap, sign, number, unit in _IN_NAME.findall(stem):
+    for match in _IN_NAME.finditer(stem):
+        name, gap, sign, number, unit = match.groups("")
         name = name if name.endswith(("in", "out")) else name.replace("_", "")
-        # Without a unit or a decimal mark, vcb025 could be 25 V, 0.25 V or 25 mV.
-        if name in stated or (not unit and (name[0] == "i" or number.isdigit())):
+        value = as_written(number) * (1 if sign in ("", "+") else -1)
+        if name in stated:
             continue
-        if sign == "-" and not gap:
+        # Without a unit or a decimal mark, vcb025 could be 25 V, 0.25 V or 25 mV.
+        is_volts = not number.isdigit() or number == "0"
+        is_volts |= "=" in gap and number[0] != "0" and abs(value) <= _MOST_VOLTS
+        if not unit and (name[0] == "i" or not is_volts):
+            source.warn(f"{match[0]} in the file name is left out: it has no unit")
+        elif name[0] == "i" and _PER_IN_NAME.match(stem, match.end()):
+            source.warn(f"{match[0]} in the file name is left out: it seems to be a density")
+        elif sign == "-" and not gap:
             source.warn(
                 f"{name} is left out: the '-' in the file name may be a sign or a separator; "
                 f"write {name}_-{number}{unit} or {name}_{number}{unit}"
             )
-            continue
-        value = _number(number) * (1 if sign in ("", "+") else -1)
-        if (si := _in_si(name, value, unit or "v")) is not None:
+        elif (si := _in_si(name, value, unit or "v")) is not None:
             bias[name] = si
     return bias
 
@@ -155,39 +194,7 @@ def split_name(stem: str) -> list[tuple[str, float]]:
     parts = []
     for match in _NAME_PART.finditer(stem.lower()):
         before, name, gap, sign, number, unit, plain = match.groups("")
-        value = _number(number or plain or "0") * PREFIXES[unit[:-1]]
+        value = as_written(number or plain or "0") * PREFIXES[unit[:-1]]
         negative = sign in ("m", "n") or (sign == "-" and gap)
         parts.append((before + name, -value if negative else value))
     return parts
-
-
-def kelvin(text: str) -> float | None:
-    """A temperature such as "27 C" or "300K". None unless it has its unit."""
-    match = re.fullmatch(rf"({_VALUE}) ?({_DEGREES})", text.strip().lower())
-    return _kelvin(*match.groups()) if match else None
-
-
-def _kelvin(number: str, unit: str) -> float | None:
-    value = _number(number) if unit[0] == "k" else round(_number(number) + ZERO_CELSIUS, 10)
-    return value if 0 < value < 1000 else None
-
-
-def _temperature(comments: Lines, stem: str, source: SourceFile) -> float | None:
-    chuck = [(line, text) for line, text in comments if text.startswith("chuck: temperature")]
-    stated = {
-        value: line
-        for line, text in chuck or comments
-        if not _OTHER_TEMPERATURE.search(text)
-        for match in _TEMPERATURE.findall(text)
-        if (value := _kelvin(*match))
-    }
-    if len(stated) > 1:
-        source.warn("the comments give several temperatures, so none is used", max(stated.values()))
-        return None
-    if stated:
-        return next(iter(stated))
-    named = _TEMPERATURE_IN_NAME.findall(stem)
-    if len(named) == 1 and (value := _kelvin(*named[0][1:])):
-        source.warn(f"the temperature, {value:g} K, is taken from the file name")
-        return value
-    return None

@@ -9,7 +9,7 @@ from os import PathLike
 import numpy as np
 
 from labctl.formats.imported import SourceFile, quote
-from labctl.formats.numbers import HERTZ, check_frequencies, scaled, to_float
+from labctl.formats.numbers import HERTZ, ascending, scaled, to_float
 from labctl.twoport.matrix import Real
 
 _HEADER = re.compile(r"\[\s*(\w+)\b([^\]]*)\]")
@@ -46,8 +46,8 @@ def read_enr(path: str | PathLike[str]) -> Enr:
             lines.append(line)
     if not rows:
         raise source.error("the file holds no ENR values")
-    frequency, enr_db, uncertainty_db, change = np.array(rows).T
-    check_frequencies(frequency, lines, source)
+    table = np.array(rows)
+    frequency, enr_db, uncertainty_db, change = table[ascending(table[:, 0], lines, source)[0]].T
     if frequency[-1] < 1e6:
         cause = f"the highest frequency is {frequency[-1]:g} Hz; write the unit, as in '18 GHz'"
         raise source.error(cause, lines[-1])

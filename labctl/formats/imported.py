@@ -24,6 +24,7 @@ class Imported:
 
     measurements: list[Measurement]
     warnings: list[str] = field(default_factory=list)
+    dataset: str = ""  # the name of the network that was read, if it has one
 
 
 @dataclass(frozen=True)

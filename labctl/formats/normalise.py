@@ -1,5 +1,8 @@
 """Network and noise parameters of any kind and reference, brought to labctl's own."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
 from labctl.formats.imported import SourceFile
@@ -7,6 +10,8 @@ from labctl.twoport.convert import gamma_to_y, y_to_gamma
 from labctl.twoport.correlation import is_physical
 from labctl.twoport.matrix import Complex, Real
 from labctl.twoport.parameters import parameters_to_ca
+
+_LEAST_RATIO, _MOST_RATIO = 0.1, 10.0
 
 
 @np.errstate(all="ignore")
@@ -54,4 +59,24 @@ def to_noise(
         if rows_meant.any():
             count = f"{rows_meant.sum()} of {len(rows)} noise rows"
             source.warn(f"{count}, from this one on, {remark}", lines[int(np.argmax(rows_meant))])
+    # 4·Rn·Gopt/(Fmin − 1) is from 1 to 2 for a transistor, and seldom more for an amplifier.
+    ratio = 4 * rn * gamma_to_y(gamma_opt).real / (10 ** (nfmin_db / 10) - 1)
+    usual = float(np.median(ratio[told])) if (told := known & (nfmin_db > 0)).any() else 1.0
+    if not _LEAST_RATIO < usual < _MOST_RATIO and usual > 0:
+        slip, factor = ("in ohms", 1 / reference) if usual > 1 else ("normalised", reference)
+        read = float(np.median(rn[known]))
+        source.warn(
+            f"4·Rn·Gopt/(Fmin − 1) is {usual:.2g}, where a transistor has 1 to 2. If the file has "
+            f"Rn {slip} by mistake, it is {read * factor:.3g} ohm and not {read:.4g} ohm",
+            lines[0],
+        )
     return frequency[known], ca[known]
+
+
+def noise_of(
+    frequency: Real, columns: Sequence[Any], lines: list[int], reference: float, source: SourceFile
+) -> tuple[Real, Complex]:
+    """As `to_noise`, from the columns NFmin, Γopt and Rn."""
+    nfmin, gamma, rn = columns
+    rows = [frequency, nfmin.real, np.abs(gamma), np.angle(gamma, deg=True), rn.real]
+    return to_noise(np.column_stack(rows), lines, reference, source)

@@ -5,10 +5,14 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from labctl.formats.imported import SourceFile, quote
-from labctl.twoport.matrix import Real
+from labctl import units
+from labctl.formats.imported import SourceFile, listed, quote
+from labctl.twoport.matrix import Mask, Real
 
 HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
+# A number in a comment, in lower case.
+VALUE = r"[-+−]?(?:\d{1,20}(?:[.,]\d{1,30}|\.)?|[.,]\d{1,30})(?:e[-+]?\d{1,3})?"
+_MOST_REPEATED = 0.25  # of the rows; more are a second sweep, and no joint of two segments
 
 _NUMBER = re.compile(r"[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?|nan|inf|infinity)", re.ASCII)
 # Typeset minus signs, Fortran's exponent, and the full-width forms of East Asian keyboards.
@@ -19,6 +23,11 @@ def to_float(word: str) -> float | None:
     """The number that a word spells with a decimal point, or None. NaN and infinity count."""
     word = word.lower().translate(_SPELLINGS)
     return float(word) if _NUMBER.fullmatch(word) else None
+
+
+def as_written(text: str) -> float:
+    """A `VALUE`, or a number in a file name such as 0p5."""
+    return float(text.replace(",", ".").replace("p", ".").replace("−", "-"))
 
 
 def has_decimal_commas(rows: Iterable[str]) -> bool:
@@ -63,14 +72,21 @@ def format_row(row: Iterable[float]) -> str:
     return " ".join([f"{first:.17g}", *(f"{value: .16e}" for value in values)])
 
 
-def check_frequencies(frequency: Real, lines: list[int], source: SourceFile) -> None:
-    """Refuses an axis that does not ascend."""
+def ascending(frequency: Real, lines: list[int], source: SourceFile) -> tuple[Mask, list[int]]:
+    """The rows to keep, and their lines. A repeated frequency is kept once; a fall is refused."""
     if (bad := np.flatnonzero(~np.isfinite(frequency) | (frequency < 0))).size:
         raise source.error(f"{frequency[bad[0]]:g} Hz is not a frequency", lines[bad[0]])
-    if (bad := np.flatnonzero(np.diff(frequency) <= 0)).size:
+    step = np.diff(frequency, prepend=-1.0)
+    again = step == 0
+    many = again.sum() > max(1, _MOST_REPEATED * len(frequency))
+    if (bad := np.flatnonzero((step < 0) | (again & many))).size:
         i = bad[0]
         raise source.error(
-            f"frequencies must ascend, but {frequency[i + 1]:.10g} Hz follows "
-            f"{frequency[i]:.10g} Hz on line {lines[i]}",
-            lines[i + 1],
+            f"frequencies must ascend, but {frequency[i]:.10g} Hz follows "
+            f"{frequency[i - 1]:.10g} Hz on line {lines[i - 1]}",
+            lines[i],
         )
+    if again.any():
+        which = listed(units.show(f, "Hz", 9) for f in frequency[again])
+        source.warn(f"{which} comes twice, and the first row is kept", lines[int(again.argmax())])
+    return ~again, [line for line, skipped in zip(lines, again, strict=True) if not skipped]

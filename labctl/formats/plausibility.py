@@ -1,39 +1,74 @@
 """The mistakes that a file of any format can hold, as flags and warnings."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
 
+from labctl.columns import unit_of
 from labctl.deembed.checks import PASSIVITY_LIMIT
+from labctl.flags import merge
 from labctl.formats.bias import is_bias_name
-from labctl.formats.imported import SourceFile
+from labctl.plausible import unusual
 from labctl.records import Measurement
 from labctl.twoport.gain import largest_singular_value
 from labctl.twoport.network import TwoPort
 
 _NO_SUPPLY = 1e-6  # V or A
 _RECIPROCAL = 0.1  # |S21 − S12|
+_FLOOR = 1e-4  # what a VNA writes for a parameter that it did not measure is below this, or is 1
+FLAGS = ("ports_swapped", "gain_without_bias", "s_unmeasured")
 
 
 @np.errstate(all="ignore")
-def flag_implausible(points: list[Measurement], source: SourceFile) -> None:
-    """Flag, in place, the points whose ports seem swapped or that show gain without bias."""
+def flag_implausible(points: list[Measurement], warn: Callable[[str], None]) -> list[Measurement]:
+    """With a flag where ports seem swapped, a parameter unmeasured, or gain without bias."""
     causes: dict[str, list[str]] = {}
-    for i, point in enumerate(points):
-        if point.network is None:
-            continue
-        found = {
-            "ports_swapped": _reversed_gain(point.network),
-            "gain_without_bias": _gain_without_bias(point.network, point.bias),
-        }
-        for flag, cause in found.items():
-            if cause:
-                causes.setdefault(flag, []).append(cause)
-                points[i] = replace(points[i], flags=(*points[i].flags, flag))
+    flagged = []
+    for point in points:
+        found: Iterable[str | None] = ()
+        if network := point.network:
+            found = (
+                _reversed_gain(network),
+                _gain_without_bias(network, point.bias),
+                _unmeasured(network),
+            )
+        raised = {flag: cause for flag, cause in zip(FLAGS, found, strict=False) if cause}
+        flagged.append(
+            replace(point, flags=merge((f for f in point.flags if f not in FLAGS), raised))
+        )
+        for flag, cause in (raised | _unusual(point)).items():
+            causes.setdefault(flag, []).append(cause)
     for first, *others in causes.values():
         where = f" at {len(others) + 1} of {len(points)} points" if len(points) > 1 else ""
-        source.warn(first.format(where=where))
+        warn(first.replace("{where}", where))
+    return flagged
+
+
+def _unusual(point: Measurement) -> dict[str, str]:
+    """By name, the values that are more likely a slip of the unit."""
+    values = {name: (x, unit_of(name)) for name, x in point.bias.items() if is_bias_name(name)}
+    if point.network:
+        values["the highest frequency"] = point.network.frequency[-1], "Hz"
+    found = {name: unusual(name, *value) for name, value in values.items()}
+    return {name: f"{doubt}{{where}}" for name, doubt in found.items() if doubt}
+
+
+def _unmeasured(network: TwoPort) -> str | None:
+    """A VNA with one path fills in a constant, or copies the forward parameters."""
+    s = network.s.reshape(-1, 4)
+    filled = (s == s[0]).all(axis=0) & ((np.abs(s[0]) < _FLOOR) | (s[0] == 1))
+    filled |= (np.abs(s) < _FLOOR**2).all(axis=0)
+    if np.array_equal(s[:, 1], s[:, 2]):  # reciprocal, as an ideal open, thru or pad is
+        filled[:] = False
+        filled[[1, 3]] = np.array_equal(s[:, 0], s[:, 3]) and np.abs(s[:, 2]).max() > 1.2
+    names = [name for name, own in zip(("S11", "S12", "S21", "S22"), filled, strict=True) if own]
+    if not names:
+        return None
+    return (
+        f"{' and '.join(names)} {'was' if len(names) == 1 else 'were'} not measured{{where}}, but "
+        "filled in. fT, fmax, de-embedding and the circuit need all four parameters"
+    )
 
 
 def _reversed_gain(network: TwoPort) -> str | None:
@@ -46,7 +81,7 @@ def _reversed_gain(network: TwoPort) -> str | None:
         return None
     return (
         "the ports seem swapped: the gain is in S12, not S21{where}. "
-        "Port 1 must be the gate or base"
+        "Port 1 must be the gate or base; --swap-ports turns the device and its dummies round"
     )
 
 

@@ -5,8 +5,8 @@ import numpy as np
 from labctl.formats.bias import has_current, is_electrical, read_conditions, with_terminal_voltages
 from labctl.formats.imported import Imported, SourceFile, quote
 from labctl.formats.limits import MAX_NAMES, MAX_POINTS, check_count
-from labctl.formats.normalise import check_network, report_empty, to_noise
-from labctl.formats.numbers import check_frequencies, typical
+from labctl.formats.normalise import check_network, noise_of, report_empty
+from labctl.formats.numbers import ascending, typical
 from labctl.formats.sheets import FREQUENCIES, Network, Sheet, choose
 from labctl.formats.variables import KELVIN
 from labctl.records import Measurement
@@ -39,7 +39,7 @@ def to_points(sheets: list[Sheet], dataset: str | None, source: SourceFile) -> I
     report_empty(f"{name} is empty or all zeros", empty, len(points), source)
     if len({frozenset(sheet.variables) for sheet in networks}) > 1:
         source.warn("the blocks do not all have the same variables")
-    return Imported(points, source.warnings)
+    return Imported(points, source.warnings, dataset=name)
 
 
 def _conditions(sheets: list[Sheet], source: SourceFile) -> dict[Sheet, dict[str, float]]:
@@ -106,8 +106,8 @@ def _network(sheet: Sheet, network: Network, source: SourceFile) -> TwoPort | No
     if (frequency := sheet.column(*FREQUENCIES)) is None:
         raise source.error("this network has no column named freq or F", sheet.line)
     order = np.argsort(frequency.real, kind="stable")
-    frequency, lines = frequency.real[order], [sheet.lines[i] for i in order]
-    check_frequencies(frequency, lines, source)
+    kept, lines = ascending(frequency.real[order], [sheet.lines[i] for i in order], source)
+    frequency = frequency.real[order := order[kept]]
     matrix = np.column_stack(entries).reshape(-1, 2, 2)[order]
     if not matrix.any():
         return None
@@ -123,9 +123,11 @@ def _network(sheet: Sheet, network: Network, source: SourceFile) -> TwoPort | No
         return TwoPort(frequency, s, *(sheet.noise or ()))
     if np.any(reference[:, 0] != (resistance := float(reference[0, 0].real))):
         raise source.error("noise data needs one real reference impedance", sheet.line)
-    polar = np.column_stack([nfmin.real, np.abs(gamma), np.angle(gamma, deg=True), rn.real])
-    rows = np.column_stack([frequency, polar[order]])
-    return TwoPort(frequency, s, *to_noise(rows, lines, resistance, source))
+    return TwoPort(
+        frequency,
+        s,
+        *noise_of(frequency, [nfmin[order], gamma[order], rn[order]], lines, resistance, source),
+    )
 
 
 def _reference(sheet: Sheet, prefix: str, source: SourceFile) -> Complex:

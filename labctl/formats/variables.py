@@ -3,9 +3,10 @@
 import math
 import re
 
-from labctl.formats.bias import PREFIXES, is_bias_name, kelvin
+from labctl.formats.bias import PREFIXES, as_density, is_bias_name
 from labctl.formats.imported import SourceFile, quote
 from labctl.formats.numbers import HERTZ, scaled, to_float
+from labctl.formats.temperature import kelvin
 from labctl.units import ZERO_CELSIUS
 
 KELVIN = "temperature_k"  # the name under which any variable that is a temperature is kept
@@ -13,7 +14,7 @@ TEMPERATURES = ("temp", "temperature", KELVIN)
 # Simulators give TEMP in °C, yet some labs enter kelvin. Above this, either may be meant.
 HOTTEST_CELSIUS = 200.0
 
-_QUANTITY = re.compile(r"([-+−]?[\d.,]{1,40}(?:[eE][-+]?\d{1,3})?) ?(\D{0,12})")
+_QUANTITY = re.compile(r"([-+−]?[\d.,]{1,40}(?:[eE][-+]?\d{1,3})?) ?(\D{0,12}(?:(?<=[m^])2)?)")
 _SCALES = PREFIXES | {"f": 1e-15, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
 _OTHER_UNIT = re.compile(r"([fpnuµμmkKMG]?)(?:[FHmsWVAΩ]|[Oo]hms?)")
 _UNSCALED = ("", "db", "dbm", "deg")
@@ -32,6 +33,8 @@ def parse_variable(name: str, text: str, source: SourceFile, line: int) -> dict[
                 return {KELVIN: temperature}
         elif (factor := _factor(name, match[2])) is not None:
             return {name: scaled(number, factor)}
+        elif density := as_density(name, number, match[2]):
+            return density
     if is_bias_name(name):
         kind = "voltage" if name[0] == "v" else "current"
         raise source.error(f"{name} is {quote(text)}, which is not a {kind}", line)

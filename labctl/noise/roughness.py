@@ -54,6 +54,20 @@ def table_errors(frequency: Real, ca: Complex) -> Complex | None:
 
 
 @np.errstate(all="ignore")
+def at_least(errors: Complex | None, ca: Complex, sigma: Real) -> Complex | None:
+    """`table_errors`, or at each frequency the stated σ (frequency, 4) if that is larger."""
+    steps = carried(ca, sigma[:, None] * np.eye(4))
+    known = np.isfinite(steps).all(axis=(-2, -1))
+    if errors is None and not known.all():
+        return None
+    stated = changes_of_ca(square_root(np.nan_to_num(steps @ steps.mT)))
+    if errors is None:
+        return stated
+    own, other = (np.sum(ca_to_coefficients(x) ** 2, axis=(0, 2)) for x in (stated, errors))
+    return np.where((own > other)[:, None, None], stated, errors)
+
+
+@np.errstate(all="ignore")
 def departures(frequency: Real, ca: Complex) -> Complex:
     """How far each wild row lies from its neighbours, and zero for the other rows."""
     x = ca_to_coefficients(ca)

@@ -1,13 +1,13 @@
 """Everything that a page shows, as plain data. docs/report.md describes it."""
 
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import Any
 
 from labctl.analysis.stored_run import RunAnalysis
 from labctl.columns import declared, unit_of
 from labctl.devices import kinds
 from labctl.devices.terminals import OUTPUT
+from labctl.files import short_names
 from labctl.flags import join_flags
 from labctl.report import facts
 from labctl.report.circuit import circuit
@@ -22,9 +22,19 @@ from labctl.results.checks import of_bench
 from labctl.results.run import Run, results, source_of
 from labctl.store import codec
 from labctl.store.layout import SUMMARY, RunSource, first_row
+from labctl.store.meta import simulated
 
 _LEAST_DETAILS = 4  # of each run, however many there are
-_UNDRAWN = ("action", "calibration", "time", "elapsed", "vna_power", "switched")
+_UNDRAWN = (
+    "action",
+    "calibration",
+    "time",
+    "elapsed",
+    "vna_power",
+    "switched",
+    "is_deembedded",
+    "is_simulated",
+)
 
 Details = Callable[[int, int], dict[str, Any]]  # of a run's index and a point
 
@@ -37,7 +47,7 @@ def read_events(digest: Digest, source: RunSource) -> None:
 
 def content_of(runs: Sequence[Run]) -> dict[str, Any]:
     digests = []
-    for run, name in zip(runs, _names([run.path for run in runs]), strict=True):
+    for run, name in zip(runs, short_names([run.path for run in runs]), strict=True):
         source = source_of(run)
         digest = Digest(name, source.meta)
         digest.status = run.status
@@ -70,7 +80,7 @@ def content(digests: Sequence[Digest], details: Details) -> dict[str, Any]:
     names |= {name for run in runs for name in run["points"]}
     for found in (found for run in runs for found in run["details"].values()):
         names.update(found.get("noise", ()), *found["tables"].values())
-    units = {name: unit_of(name.removesuffix("_raw")) for name in sorted(names)}
+    units = {name: unit_of(name) for name in sorted(names)}
     for digest in digests:  # a simulation states the units of its own columns
         units |= digest.meta.get("units", {})
     return {"runs": runs, "units": units, "spot": SPOT_FREQUENCY, **_declarations()}
@@ -118,7 +128,7 @@ def _run(digest: Digest, groups: list[DeviceGroup]) -> dict[str, Any]:
         "name": digest.name,
         "title": facts.title(digest, groups, curves.terminals.get("kind")),
         "status": digest.status,
-        "simulated": bool(digest.meta.get("simulation")),
+        "simulated": any(simulated(digest.meta).values()),
         "done": len(digest),
         "planned": digest.meta["points_planned"],
         "facts": facts.facts(digest),
@@ -135,12 +145,3 @@ def _run(digest: Digest, groups: list[DeviceGroup]) -> dict[str, Any]:
         "thinned": digest.thinned,
         "detailed": len(digest.detailed),
     }
-
-
-def _names(paths: list[Path]) -> list[str]:
-    """As little of each path as tells the runs apart."""
-    parts = [path.resolve().parts for path in paths]
-    depth = 1
-    while len({own[-depth:] for own in parts}) < len(set(parts)):
-        depth += 1
-    return ["/".join(own[-depth:]) for own in parts]

@@ -11,6 +11,7 @@ import numpy as np
 from labctl.columns import unit_of
 from labctl.devices import DeviceKind, kinds
 from labctl.devices.laws import Labels
+from labctl.devices.registry import kind_with
 from labctl.report.digest import Digest
 from labctl.report.groups import show
 from labctl.twoport.matrix import Real
@@ -27,12 +28,11 @@ def bias_names(kind: DeviceKind) -> list[str]:
 def terminals_of(digest: Digest) -> dict[str, str]:
     """The column in each role that the run has, and the device's `kind`."""
     stated = digest.meta.get("settings", {}).get("device")
-    for kind in sorted(kinds().values(), key=lambda kind: kind.name != stated):
-        names = zip(ROLES, bias_names(kind), strict=True)
-        found = {role: name for role, name in names if digest.has(name)}
-        if found.keys() - {"iin"}:  # a FET's bulk current is `ib` too
-            return found | {"kind": kind.name}
-    return {}
+    kind = kind_with([name for name in digest.columns() if digest.has(name)], stated)
+    if kind is None:
+        return {}
+    names = zip(ROLES, bias_names(kind), strict=True)
+    return {role: name for role, name in names if digest.has(name)} | {"kind": kind.name}
 
 
 class Curves:
@@ -41,6 +41,7 @@ class Curves:
     def __init__(self, digest: Digest) -> None:
         self.terminals = terminals_of(digest)
         self._action = np.nan_to_num(digest.column("action"))
+        self._run = np.nan_to_num(digest.column("wafer"))
         self._levels: dict[str, Real] = {}
         for role in ("vout", "vin", "iin", "iout"):  # a tie goes to the first
             if name := self.terminals.get(role):
@@ -57,7 +58,7 @@ class Curves:
 
     def of(self, device: Labels) -> Iterator[dict[str, Any]]:
         """Each has its `rows`, what is `held`, and whether it is an `output` characteristic."""
-        for sweep in np.split(device, np.flatnonzero(np.diff(self._action[device])) + 1):
+        for sweep in self._sweeps(device):
             levels = {name: level[sweep] for name, level in self._levels.items()}
             same = {n: np.isclose(v[1:], v[:-1], rtol=1e-6, atol=0) for n, v in levels.items()}
             steady = {n: s.mean() if len(s) else 1.0 for n, s in same.items()}
@@ -72,6 +73,21 @@ class Curves:
                 level = self._levels[held][rows[0]]
                 text = show_bias(held, level) if np.isfinite(level) else ""
                 yield {"rows": rows.tolist(), "held": text, "output": output}
+
+    def _sweeps(self, device: Labels) -> list[Labels]:
+        """The points that later runs add at a sweep's own output voltage are sorted into it."""
+        sweeps: list[Labels] = []
+        unknown = np.full(len(self._run), np.nan)
+        vin, vout = (self._levels.get(self.terminals.get(n, ""), unknown) for n in ("vin", "vout"))
+        for rows in np.split(device, np.flatnonzero(np.diff(self._action[device])) + 1):
+            for k, earlier in enumerate(sweeps if np.ptp(self._run[device]) else ()):
+                both = np.r_[earlier, rows]
+                if self._run[rows[0]] != self._run[earlier[0]] and np.ptp(vout[both]) < 1e-6:
+                    sweeps[k] = both[np.argsort(vin[both], kind="stable")]
+                    break
+            else:
+                sweeps.append(rows)
+        return sweeps
 
 
 def show_bias(name: str, value: float) -> str:

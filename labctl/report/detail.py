@@ -12,9 +12,10 @@ from labctl.flags import join_flags
 from labctl.noise.cold_source import fit_cold_source, power_model, with_gains
 from labctl.noise.receiver import ReceiverCalibration, calibrate
 from labctl.point_result import PointResult
-from labctl.report.digest import Digest, raw_noise
+from labctl.report.digest import Digest
 from labctl.report.maps import maps_of
 from labctl.report.plain import plain, plain_table
+from labctl.results.added import raw_noise
 from labctl.store import codec
 from labctl.store.layout import SUMMARY, Record, RunSource
 from labctl.twoport.convert import s_to_y

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from labctl.analysis.noise_columns import parameter_columns
 from labctl.columns import NOISE, Shown, declared
 from labctl.flags import join_flags, merge, split_flags
 from labctl.point_result import PointResult
+from labctl.results.added import raw_noise
 from labctl.results.checks import Check
 from labctl.store import codec
 from labctl.store.layout import SUMMARY, Record, first_row
-from labctl.store.meta import RunMeta
+from labctl.store.meta import RunMeta, joined_wafers
 from labctl.twoport.matrix import Real
 
 SPOT_FREQUENCY = 10e9  # the noise frequency nearest to this is shown first
@@ -21,15 +21,6 @@ MOST_NOISE_ROWS = 10_000  # of a run; a long one keeps fewer frequencies of each
 
 _HEADLINE = ("ft", "fmax", "nfmin_db", "rn")
 _RAW = ("nfmin_db_raw", "rn_raw", "ga_db_raw")
-
-
-def raw_noise(raw: Record, result: PointResult) -> dict[str, Real]:
-    """The noise parameters at the probe tips, as `nfmin_db_raw` and so on."""
-    network = codec.decode_network(raw)
-    if network is None or result.device is None or result.raw_ca is None:
-        return {}
-    columns = parameter_columns(result.raw_ca, network.s_at(result.device.noise_frequency))
-    return {f"{name}_raw": column for name, column in columns.items()}
 
 
 class Digest:
@@ -47,6 +38,7 @@ class Digest:
         # All by row.
         self.flags: list[tuple[str, ...]] = []
         self.noise_flags: dict[int, tuple[str, ...]] = {}  # raised at any frequency
+        self.device_names: dict[int, str] = {}
         self.errors: dict[int, str] = {}
         self.noise: dict[int, tuple[Real, list[str]]] = {}  # `noise_names`, and each row's flags
         self.repeatability: dict[int, dict[str, float]] = {}  # of the results in a headline
@@ -82,6 +74,7 @@ class Digest:
         self.flags[row] = result.flags
         self.noise_flags[row] = merge(*result.noise_flags)
         self.errors[row] = result.error
+        self.device_names[row] = summary.get("device_name", "")
         if "repeatability" in (budget := result.tables.get("budget", {})):
             parts = zip(budget["quantity"].tolist(), budget["repeatability"].tolist(), strict=True)
             self.repeatability[row] = {name: part for name, part in parts if name in _HEADLINE}
@@ -95,6 +88,11 @@ class Digest:
         """All NaN if there is no such column."""
         found = self._columns.get(name)
         return np.full(len(self), np.nan) if found is None else np.array(found)
+
+    def wafers(self) -> Real:
+        """For each row, the wafer of the first run of its device."""
+        joined = joined_wafers(self.meta)
+        return np.array([joined.get(wafer, wafer) for wafer in self.column("wafer").tolist()])
 
     def has(self, name: str) -> bool:
         return bool(np.isfinite(self.column(name)).any())

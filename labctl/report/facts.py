@@ -15,6 +15,7 @@ from labctl.report.digest import Digest
 from labctl.report.groups import DeviceGroup, show_trait
 from labctl.results.checks import Check, shot_noise, typical_notice
 from labctl.results.circuits import show_circuits
+from labctl.store.meta import is_all_simulated, simulated
 from labctl.store.salvage import DAMAGED
 from labctl.store.source import bias_warning
 
@@ -103,8 +104,10 @@ def _cautions(digest: Digest) -> list[str]:
         )
     if meta.get("model"):
         found.append("The device is solved from a model file. Nothing here was measured.")
-    elif meta.get("simulation"):
+    elif is_all_simulated(meta):
         found.append("The bench and the device are simulated. Nothing here was measured.")
+    elif any(simulated(meta).values()):
+        found.append("Points are simulated, and not measured; points.csv says which.")
     if notice := typical_notice(meta, digest.checks):
         found.append(notice)
     elif digest.has("ft_sigma") and not any(settings.get("uncertainty", {}).values()):

@@ -23,6 +23,7 @@ class DeviceGroup:
     rows: Labels
     traits: dict[str, float]
     subsite: float
+    name: str  # that the sequence gives the device
     label: str = ""
 
 
@@ -47,6 +48,8 @@ def find_groups(digests: Sequence[Digest]) -> list[DeviceGroup]:
     run = np.repeat(np.arange(len(digests)), [len(digest) for digest in digests])
     row = np.concatenate([np.arange(len(digest)) for digest in digests])
     columns = {n: np.concatenate([d.column(n) for d in digests]) for n in (*_TRAITS, "subsite")}
+    columns["wafer"] = np.concatenate([digest.wafers() for digest in digests])
+    names = [digest.device_names.get(row, "") for digest in digests for row in range(len(digest))]
     for name, tolerance in _TRAITS.items():  # a chuck wanders, yet is at one temperature
         labels = alike((columns[name], tolerance))
         for label in np.unique(labels):
@@ -56,7 +59,8 @@ def find_groups(digests: Sequence[Digest]) -> list[DeviceGroup]:
     for first in np.sort(np.unique(labels, return_index=True)[1]):
         traits = {n: float(columns[n][first]) for n in _TRAITS if math.isfinite(columns[n][first])}
         rows = row[labels == labels[first]]
-        groups.append(DeviceGroup(int(run[first]), rows, traits, float(columns["subsite"][first])))
+        subsite = float(columns["subsite"][first])
+        groups.append(DeviceGroup(int(run[first]), rows, traits, subsite, names[first]))
     _label(groups, [digest.name for digest in digests])
     return groups
 
@@ -64,6 +68,8 @@ def find_groups(digests: Sequence[Digest]) -> list[DeviceGroup]:
 def _label(groups: list[DeviceGroup], names: list[str]) -> None:
     varying = [name for name in _TRAITS if len({group.traits.get(name) for group in groups}) > 1]
     parts = [[show_trait(n, g.traits[n]) for n in varying if n in g.traits] for g in groups]
+    if len({group.name for group in groups}) > 1:
+        parts = [[*filter(None, [g.name]), *own] for g, own in zip(groups, parts, strict=True)]
     seen = Counter((group.run, *own) for group, own in zip(groups, parts, strict=True))
     for group, own in zip(groups, parts, strict=True):
         if seen[(group.run, *own)] > 1 and math.isfinite(group.subsite):

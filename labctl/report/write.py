@@ -13,6 +13,8 @@ from labctl.results.run import Run, source_of
 from labctl.store.destination import check_output
 from labctl.store.source import damage_of, is_run_file
 
+_OTHER_KINDS = (".pdf", ".png", ".jpg", ".svg", ".docx", ".pptx", ".xlsx", ".csv")
+
 
 def write_report(
     paths: Sequence[Path],
@@ -24,6 +26,9 @@ def write_report(
         raise InputError("this is a folder; name a file such as report.html", file=out)
     if is_run_file(out):
         raise InputError("this names a run file; name a file such as report.html", file=out)
+    if out.suffix.lower() in _OTHER_KINDS:
+        cause = f"a report is HTML; name it {out.stem}.html, and a browser can print it"
+        raise InputError(cause, file=out)
     check_output(out, force)
     with contextlib.ExitStack() as stack:
         distinct = {path.resolve(): path for path in paths}.values()

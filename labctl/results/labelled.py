@@ -11,6 +11,7 @@ from labctl.columns import Shown, declared, unit_of
 from labctl.errors import LabctlError
 from labctl.flags import FLAGS, join_flags
 from labctl.point_result import PointResult
+from labctl.results.added import densities
 from labctl.results.circuits import show_circuits
 
 if TYPE_CHECKING:
@@ -51,7 +52,12 @@ def dataset(
         variables[key][1][(row, np.searchsorted(axes[axis], at)) if axis else row] = values
 
     for row, result in enumerate(found.values()):
-        for name, value in {**result.values, "flags": join_flags(result.all_flags)}.items():
+        for name, value in (
+            densities(result.values)
+            | result.origin
+            | result.values
+            | {"flags": join_flags(result.all_flags)}
+        ).items():
             store(row, name, value)
         if device := result.device:
             for name, s in (("s", device.s), ("s_model", result.model_s)):
@@ -91,7 +97,8 @@ def summary_html(name: str, info: Mapping[str, Any], points: Mapping[str, Any]) 
         (f"flag {flag}", f"{count} points: {FLAGS.get(flag, '')}")
         for flag, count in info["flags"].items()
     ]
-    title = f"{name}: {info['status']}, {info['points_done']} of {info['points_planned']} points"
+    planned = units.counted(info["points_planned"], "point")
+    title = f"{name}: {info['status']}, {info['points_done']} of {planned}"
     cells = "".join(
         f"<tr><th>{html.escape(key)}</th><td>{html.escape(str(value))}</td></tr>"
         for key, value in rows

@@ -9,12 +9,18 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from labctl.analysis.dc_curves import DcCurves
 from labctl.analysis.noise_columns import parameter_columns
-from labctl.analysis.stored_run import RunAnalysis, with_drift
+from labctl.analysis.pipeline import unanalysed
+from labctl.analysis.stored_run import RunAnalysis, stored_settings, with_drift
+from labctl.columns import unit_of
+from labctl.devices.registry import kind_with
 from labctl.errors import InputError
 from labctl.flags import join_flags, merge, split_flags
 from labctl.point_result import PointResult
-from labctl.results import checks, circuits, labelled
+from labctl.records import DEVICE
+from labctl.results import added, checks, circuits, labelled
+from labctl.results.added import Origins
 from labctl.store import codec
 from labctl.store.journal import Journal
 from labctl.store.layout import SUMMARY, RunSource, Table, first_row
@@ -61,7 +67,7 @@ class Run:
             >>> print(f"{1e3 * points['gm'][1]:.0f} mS at {points['vgs'][1]:.1f} V")
             28 mS at 1.2 V
         """
-        return _columns([point_row(point, result) for point, result in results(self)])
+        return _columns([point_row(point, result) for point, result in tabled(self)])
 
     def noise(self) -> dict[str, NDArray[Any]]:
         """The columns of noise.csv by name, each with one value per point and noise frequency.
@@ -71,7 +77,16 @@ class Run:
             >>> noise["point"][noise["frequency"] == 10e9]
             array([0, 1])
         """
-        return _columns([row for item in results(self) for row in noise_rows(*item)])
+        return _columns([row for item in tabled(self) for row in noise_rows(*item)])
+
+    def dc(self) -> dict[str, NDArray[Any]]:
+        """The columns of dc.csv by name, each with one value per DC curve of five points or more.
+
+        Example:
+            >>> run.dc()
+            {}
+        """
+        return _columns(dc_rows(self))
 
     def network(self, point: int, deembedded: bool = True) -> "skrf.Network":
         """One point's S-parameters and noise, as a scikit-rf network.
@@ -117,7 +132,7 @@ class Run:
             >>> run.to_xarray().nfmin_db.dims
             ('point', 'noise_frequency')
         """
-        return labelled.dataset(results(self), self.info())
+        return labelled.dataset(tabled(self), self.info())
 
     def _repr_html_(self) -> str:
         return labelled.summary_html(self.path.name, self.info(), self.points())
@@ -201,6 +216,43 @@ def results(run: Run) -> Iterator[tuple[int, PointResult]]:
         yield point, _result(source, point, analysis, references)
 
 
+def tabled(run: Run) -> Iterator[tuple[int, PointResult]]:
+    """As `results`, with the columns that the tables add."""
+    origins = Origins(source_of(run), run.path)
+    return ((point, origins.added_to(point, result)) for point, result in results(run))
+
+
+def dc_rows(run: Run) -> list[dict[str, Any]]:
+    """They need only the raw bias, and what is known of the device."""
+    source = source_of(run)
+    settings, origins = stored_settings(source), Origins(source, run.path)
+    table = source.table("raw", SUMMARY)
+    kind = kind_with(table, settings.device)
+    if kind is None:
+        return []
+    runs = source.meta.get("wafers") or [source.meta]
+    curves = DcCurves(kind, by_sweep=not all("sequence" in own or "model" in own for own in runs))
+
+    def bare(row: int) -> PointResult:
+        record = {SUMMARY: {name: column[row : row + 1] for name, column in table.items()}}
+        return unanalysed(codec.decode_measurement(record), settings)
+
+    rows = {point: row for row, point in enumerate(source.keys("raw"))}
+    for point, row in rows.items():
+        curves.add(point, origins.action(point), origins.first_wafer(point), bare(row))
+    found = []
+    for curve in curves.rows():
+        values = bare(rows[curve["point"]]).values
+        place = {name: values[name] for name in (*DEVICE, "temperature") if name in values}
+        found.append(
+            {"point": curve["point"], "curve": curve["curve"]}
+            | curve
+            | place
+            | origins.of(curve["point"])
+        )
+    return found
+
+
 def _result(
     source: RunSource, point: int, analysis: RunAnalysis, references: list[int]
 ) -> PointResult:
@@ -220,7 +272,14 @@ def result_columns(run: Run) -> dict[str, list[str]]:
         for table, columns in codec.encode_result(analysis.point(point)).items():
             found[table] = list(merge(found.get(table, ()), columns))
     found[SUMMARY] += ["ft", "fmax", "flags"]
+    found[SUMMARY] += [*added.density_names(found[SUMMARY]), *added.ORIGIN]
+    origins = Origins(source, run.path)
+    if "temperature" in found[SUMMARY] and not all(
+        map(origins.knows_temperature, source.keys("raw"))
+    ):
+        found[SUMMARY].append("temperature_assumed")
     found["noise"] += ["frequency", *parameter_columns(np.empty((0, 2, 2), complex)), "flags"]
+    found["noise"] += [*added.RAW, *filter(added.is_repeated, found[SUMMARY])]
     return {
         table: [
             "point",
@@ -243,7 +302,13 @@ def table_rows(point: int, table: Table) -> Iterator[dict[str, Any]]:
 
 
 def point_row(point: int, result: PointResult) -> dict[str, Any]:
-    return {"point": point, **result.values, "flags": join_flags(result.all_flags)}
+    row = {"point": point, **result.values}
+    more = added.densities(result.values) | result.origin
+    return (
+        row
+        | {n: x for n, x in more.items() if n not in row}
+        | {"flags": join_flags(result.all_flags)}
+    )
 
 
 def noise_rows(point: int, result: PointResult) -> Iterator[dict[str, Any]]:
@@ -252,12 +317,14 @@ def noise_rows(point: int, result: PointResult) -> Iterator[dict[str, Any]]:
         return
     inherited = [flag for flag in result.flags if flag not in _NOT_ABOUT_NOISE]
     columns = {"frequency": result.device.noise_frequency, **result.noise}
+    repeated = {name: x for name, x in point_row(point, result).items() if added.is_repeated(name)}
     lists = [column.tolist() for column in columns.values()]
     for flags, *values in zip(result.noise_flags, *lists, strict=False):
         text = join_flags(merge(flags, inherited))
-        yield {"point": point, **dict(zip(columns, values, strict=True)), "flags": text}
+        yield {"point": point, **dict(zip(columns, values, strict=True)), **repeated, "flags": text}
 
 
 def _columns(rows: list[dict[str, Any]]) -> dict[str, NDArray[Any]]:
     names = sorted(merge(*rows), key=lambda name: name == "flags")
-    return {name: np.array([row.get(name, np.nan) for row in rows]) for name in names}
+    blank = {name: "" if unit_of(name) == "text" else np.nan for name in names}
+    return {name: np.array([row.get(name, blank[name]) for row in rows]) for name in names}

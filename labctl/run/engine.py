@@ -66,6 +66,8 @@ def execute(
         _finish_analysis(plan, out, observer)
         return
     check_bench(plan, bench)
+    for doubt in (*plan.doubts(), *bench.doubts()):  # while there is time to stop
+        observer.warning(doubt)
     is_real = not (options.dry or options.replay or bench.file.simulation.server)
     if is_real and bench.data.path_simulated:
         cause = "that run was a rehearsal; measure the path without --sim, and name that run"
@@ -208,6 +210,8 @@ class _Execution:
                     )
             for role in found_on:
                 writer.event("warning", f"{role} was found on, and was ramped down")
+        for doubt in () if earlier else (*plan.doubts(), *station.bench.doubts()):
+            writer.event("warning", doubt)
         for warning in warnings + (vna.warnings if vna else []):
             log.warn(warning)
         Steps(plan, station, vna, tuning, log, analysis).carry_out(self._options.recalibrate)

@@ -22,7 +22,7 @@ class Resumption(NamedTuple):
 
 
 def prepare(
-    path: Path, bench: Path | None = None, recalibrate: bool = False, trace: Path | None = None
+    path: Path, bench: Document | None = None, recalibrate: bool = False, trace: Path | None = None
 ) -> Resumption | None:
     """What it takes to resume a run; None if it is complete.
 
@@ -49,4 +49,4 @@ def prepare(
     if "seed" in simulation:  # the same wafer, but not the same scatter over again
         dry = DryRun(simulation["seed"], simulation["time_scale"], stream=done + 1)
     options = RunOptions(dry, trace=trace, earlier=meta, recalibrate=recalibrate, measured=measured)
-    return Resumption(plan, load_bench(Document.read(bench) if bench else stored), options)
+    return Resumption(plan, load_bench(bench or stored), options)

@@ -312,6 +312,7 @@ class Sweeper:
     def _store(self, job: _Job, point: int, measurement: Measurement, timed: bool) -> None:
         calibration = job.noise.key if job.noise else -1
         context = self._log.context(job.action) | {"calibration": calibration}
+        context |= {"device_name": name} if (name := job.sweep.visit.name) else {}
         self._log.put("raw", point, codec.encode_measurement(measurement, **context))
         self._stored(job.sweep, point, timed)
 

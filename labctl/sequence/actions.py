@@ -24,6 +24,7 @@ class Visit:
 
     place: Place
     conditions: Mapping[str, float]  # its die and geometry, recorded with each point
+    name: str = ""  # the device's
 
 
 @dataclass(frozen=True)

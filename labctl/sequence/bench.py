@@ -8,8 +8,10 @@ from typing import Annotated, Any, Literal, get_args, get_origin, get_type_hints
 import numpy as np
 from pydantic import BeforeValidator, create_model
 
+from labctl.bench_uncertainty import TYPICAL
 from labctl.errors import AnalysisError, suggest
 from labctl.noise.tuner_table import TunerTable, source_states
+from labctl.plausible import unusual
 from labctl.records import SourceStates
 from labctl.sequence import fields as f
 from labctl.sequence.bench_data import BenchData, load_data
@@ -34,6 +36,7 @@ ROLES = {
 _COMPANIONS = ({"keysight_pna", "keysight_pnax_noise"}, {"keysight_11713", "switched_tuner"})
 _PROBE_SLACK = 10**-0.01  # both losses are uncertain
 _MOST_WARMING = 60  # K
+_MANY_TIMES = 30
 
 
 @dataclass(frozen=True)
@@ -94,10 +97,31 @@ class Bench:
         if room := file.room_temperature:
             source = file.noise_source and file.noise_source.temperature
             found |= {"room_temperature": room, "source_warming": (source or room) - room}
-            if abs(found["source_warming"]) > _MOST_WARMING:
+            if abs(found["source_warming"]) > _MOST_WARMING and not unusual(
+                "room_temperature", room, "K"
+            ):
                 cause = f"over {_MOST_WARMING} K from the room's; give that of its body, as in 27 C"
                 raise self.document.error(("noise_source", "temperature"), cause)
         return found | {"probe_warming": file.probes.warming}
+
+    def doubts(self) -> list[str]:
+        """A sentence for each value that is more likely a slip."""
+        file, data = self.file, self.data
+        values = [
+            (key, getattr(file, key), "K") for key in ("room_temperature", "chuck_temperature")
+        ]
+        for key, curve in (("enr", data.enr), ("path_loss", data.path_loss)):
+            values += [
+                (f"noise_source.{key}", db, "dB") for _, db in (curve.pairs if curve else ())
+            ]
+        values += [
+            (f"{role}.resistance", own.resistance, "ohm") for role, own in self.roles.items()
+        ]
+        found = {key: doubt for key, x, unit in values if x and (doubt := unusual(key, x, unit))}
+        for name, sigma in file.stated_uncertainty.items():
+            if sigma > _MANY_TIMES * TYPICAL[name]:
+                found[name] = f"uncertainty.{name} is over {_MANY_TIMES} times the typical one"
+        return [f"{self.document.name}: {doubt}" for doubt in found.values()]
 
     def stated_for(self, states: SourceStates) -> dict[str, Any]:
         """As `stated`, for a stored calibration. A maker's tuner file may give the path's loss."""

@@ -50,8 +50,9 @@ class _Loader(yaml.SafeLoader):
 class Document:
     """A parsed YAML file, which can place an error at the line of any key."""
 
-    def __init__(self, text: str, name: str, folder: Path = Path()) -> None:
-        """Names of other files in it are relative to `folder`."""
+    def __init__(self, text: str, name: str, folder: Path = Path(), numbered: bool = True) -> None:
+        """Names of other files in it are relative to `folder`. Errors give a line if `numbered`."""
+        self._numbered = numbered
         self.text, self.name, self.folder = text, name, folder.absolute()
         self._lines: dict[KeyPath, int] = {}
         if len(text) > MAX_CHARACTERS:
@@ -98,7 +99,9 @@ class Document:
         while known not in self._lines:
             known = known[:-1]
         key = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in path).lstrip(".")
-        return InputError(cause, file=self.name, line=self._lines[known], key=key)
+        return InputError(
+            cause, file=self.name, line=self._lines[known] if self._numbered else None, key=key
+        )
 
     def validate(self, model: type[Model], path: KeyPath = (), data: Any = None) -> Model:
         """The document as a model, or `data` that stands at `path` in it."""

@@ -48,6 +48,9 @@ class Section(BaseModel):
 def check_keys(data: dict[str, Any], keys: list[str]) -> None:
     for key in data:
         if key not in keys:
+            # In braces, YAML ends a value at a comma and takes the rest for a key.
+            if re.match(r"\d", key) and data[key] == "":
+                raise InvalidKey("a number has a comma; write decimals with a point", key)
             hint = "put a space after the colon" if ":" in key else suggest(key, keys)
             raise InvalidKey(f"unknown key; {hint}" if keys else "unknown key", key)
 

@@ -11,6 +11,7 @@ from labctl.analysis.settings import Settings
 from labctl.devices import DeviceKind, kinds
 from labctl.devices.terminals import Terminal, Terminals
 from labctl.errors import InputError
+from labctl.plausible import unusual
 from labctl.sequence import schema
 from labctl.sequence.actions import (
     Action,
@@ -81,6 +82,23 @@ class Plan:
     def limits(self, terminal: Terminal) -> schema.TerminalLimits:
         return self.sequence.limits.terminals[terminal.name]
 
+    def doubts(self) -> list[str]:
+        """A sentence for each value that is more likely a slip."""
+        sequence, values = self.sequence, list[tuple[str, float | None, str]]()
+        devices = sequence.wafer.devices if sequence.wafer else {}
+        named = {"device": sequence.device} | {f"wafer.devices.{n}": d for n, d in devices.items()}
+        for key, own in named.items():
+            values += [(f"{key}.{n}", getattr(own, n), "m") for n in ("length", "finger_width")]
+        for name, limits in sequence.limits.terminals.items():
+            values.append((f"limits.{name}.voltage", max(limits.voltage, key=abs), "V"))
+            values.append((f"limits.{name}.current", limits.current, "A"))
+            values.append((f"limits.{name}.power", limits.power, "W"))
+        kelvins = sequence.chuck.temperatures if sequence.chuck else ()
+        values += [("chuck.temperatures", kelvin, "K") for kelvin in kelvins]
+        found = {key: doubt for key, x, unit in values if x and (doubt := unusual(key, x, unit))}
+        doubts = (*found.values(), *self.settings.doubts())
+        return [f"{self.document.name}: {doubt}" for doubt in doubts]
+
 
 def _kind(sequence: schema.Sequence) -> DeviceKind:
     return kinds()[sequence.device.kind]
@@ -135,7 +153,7 @@ class _Expansion:
             conditions |= device.dimensions()
             conditions |= {"die_column": die[0], "die_row": die[1], "subsite": device.subsite}
             place = Place("device", Site(*die, device.subsite, f"{name} on die {die}"))
-        visit = Visit(place, conditions)
+        visit = Visit(place, conditions, name or self._sequence.device.name)
         for i, step in enumerate(self._sequence.steps):
             if isinstance(step, schema.SweepStep):
                 self._sweep(i, step, name, visit)

@@ -19,6 +19,7 @@ from labctl.records import (
 from labctl.store.layout import SUMMARY, Record, Table, first_row, row
 from labctl.twoport.network import TwoPort
 
+_MARKS = ("switched", "is_deembedded", "is_simulated")  # stored only where they are true
 # The columns of a raw point's summary that are not its bias.
 CONTEXT = (
     "action",
@@ -30,7 +31,8 @@ CONTEXT = (
     "temperature",
     "flags",
     "of_point",
-    "switched",
+    "device_name",
+    *_MARKS,
 )
 _SIMULATED = "simulated_"
 # What a calibration holds beside its states and readings: by frequency, and once.
@@ -96,17 +98,19 @@ def encode_measurement(measurement: Measurement, **context: Any) -> Record:
         "temperature": measurement.temperature or np.nan,
         "flags": join_flags(measurement.flags),
     }
-    own |= {"switched": 1.0} if measurement.switched else {}
+    own |= {name: 1.0 for name in _MARKS if getattr(measurement, name)}
     record = {SUMMARY: row(context | bias | own)}
     if measurement.network is not None:
         record |= _encode_network(measurement.network)
+    if measurement.noise_sigma is not None:
+        record["noise"]["relative_sigma"] = measurement.noise_sigma
     if measurement.readings is not None:
         record["powers"] = _encode_readings(measurement.readings)
     return record | {_SIMULATED + name: table for name, table in measurement.simulated.items()}
 
 
 def decode_measurement(record: Record) -> Measurement:
-    summary = first_row(record[SUMMARY])
+    summary, sigma = first_row(record[SUMMARY]), record.get("noise", {}).get("relative_sigma")
     return Measurement(
         bias=known_numbers(summary, CONTEXT),
         network=decode_network(record),
@@ -116,8 +120,15 @@ def decode_measurement(record: Record) -> Measurement:
         simulated={
             n.removeprefix(_SIMULATED): t for n, t in record.items() if n.startswith(_SIMULATED)
         },
-        switched=summary.get("switched") == 1,
+        noise_sigma=sigma if sigma is not None and np.isfinite(sigma).any() else None,
+        **{name: summary.get(name) == 1 for name in _MARKS},
     )
+
+
+def context_of(record: Record) -> dict[str, Any]:
+    """Of a raw point: what `encode_measurement` was given beside the measurement."""
+    own = set(CONTEXT) - {"temperature", "flags", *_MARKS}
+    return {name: value for name, value in first_row(record[SUMMARY]).items() if name in own}
 
 
 def encode_dummy(name: str, network: TwoPort, **context: Any) -> Record:

@@ -38,10 +38,11 @@ _STORED = {
     "1": "calibration dummy event action state reading position s s_model reflection enr scatter "
     "receiver_reflection input_gain tuner standard verification after_point baseline change "
     "departure limit path part of_point switched short open load noise_source probe_gain "
-    "probe_warming source_change path_measured jitter tuner_repeatability",
+    "probe_warming source_change path_measured jitter tuner_repeatability "
+    "is_deembedded is_simulated relative",
     "dB": "enr_sigma_db switch_repeatability",
     "ohm": "rn_passive",
-    "text": "name kind message",
+    "text": "name kind message device_name",
     "s": "time elapsed",
     "K": "room_temperature chuck_temperature source_warming",
     "dBm": "vna_power",

@@ -18,6 +18,7 @@ class SimulationMeta(TypedDict, total=False):
     time_scale: float
     replay: bool
     server: bool
+    inputs: bool  # of an extraction: some are exports of a simulation
     solver: str  # of `labctl simulate`
 
 
@@ -62,7 +63,23 @@ class RunMeta(TypedDict, total=False):
     left_out: list[str]
     wafers: list["RunMeta"]  # of a lot: each run's own description
     wafer: int  # in each of those, its number
+    joins: int  # and the wafer of the first run of the same device, if that is another
 
     # Of a solver's run.
     model: ModelMeta
     units: dict[str, str]  # of its own columns
+
+
+def joined_wafers(meta: RunMeta) -> dict[float, float]:
+    """For each run of a lot that goes on with an earlier one's device, that one's wafer."""
+    return {entry["wafer"]: entry["joins"] for entry in meta.get("wafers", ()) if "joins" in entry}
+
+
+def simulated(meta: RunMeta) -> dict[float | None, bool]:
+    """Whether each wafer of a lot is simulated, or under None the run."""
+    return {own.get("wafer"): bool(own.get("simulation")) for own in meta.get("wafers") or [meta]}
+
+
+def is_all_simulated(meta: RunMeta) -> bool:
+    runs = meta.get("wafers") or [meta]
+    return all((how := own.get("simulation")) and "inputs" not in how for own in runs)

@@ -7,6 +7,7 @@ from labctl.twoport.matrix import Complex, Mask, Real
 
 # Instruments and text files round frequencies; closer than this, two are the same.
 SAME_FREQUENCY = 1e-7
+_ROUNDED = 5e-5  # by how much the end of a band may be off, if it is written with five digits
 
 
 def nearest(grid: Real, wanted: Real) -> NDArray[np.intp]:
@@ -19,7 +20,7 @@ def on_grid(grid: Real, wanted: Real) -> Mask:
 
 
 def covered(grid: Real, wanted: Real) -> Mask:
-    return (wanted >= grid[0] * (1 - SAME_FREQUENCY)) & (wanted <= grid[-1] * (1 + SAME_FREQUENCY))
+    return (wanted >= grid[0] * (1 - _ROUNDED)) & (wanted <= grid[-1] * (1 + _ROUNDED))
 
 
 def resample(grid: Real, matrices: Complex, wanted: Real) -> Complex:

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from labctl import open_run
-from labctl.api import choose_bench
+from labctl.arguments import choose_bench
 from labctl.columns import unit_of
 from labctl.flags import split_flags
 from labctl.results.circuits import count_circuits, show_circuits

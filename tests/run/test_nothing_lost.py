@@ -12,6 +12,7 @@ import pytest
 from labctl import InputError, RunError, open_run
 from labctl.run.lock import bench_lock
 from labctl.run.resume import prepare
+from labctl.sequence.document import Document
 from labctl.store import hdf5, journal
 from labctl_drivers import Keithley2600, KeysightPna
 from labctl_sim import Fault
@@ -233,6 +234,6 @@ def test_a_bench_given_to_resume_is_the_runs_from_then_on(tmp_path):
     (tmp_path / "b.yaml").write_text(changed(BENCH, retries=5))
     rehearsal.after = 3
     with pytest.raises(KeyboardInterrupt):
-        rehearsal.resume(bench=tmp_path / "b.yaml")
+        rehearsal.resume(bench=Document.read(tmp_path / "b.yaml"))
     assert prepare(rehearsal.path).bench.file.retries == 5
     assert any(BENCH in event["message"] for event in rehearsal.info()["events"])

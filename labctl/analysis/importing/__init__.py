@@ -5,7 +5,8 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from labctl.analysis.importing.files import import_files, read_dummy
+from labctl.analysis.importing.dummies import read_dummy
+from labctl.analysis.importing.files import import_files
 from labctl.analysis.importing.output import Output, Warn
 from labctl.analysis.importing.request import Request
 from labctl.analysis.importing.runs import import_runs
@@ -13,7 +14,8 @@ from labctl.analysis.passes import ResultWriter
 from labctl.analysis.pools.cluster import Cluster
 from labctl.analysis.pools.pool import Pool
 from labctl.analysis.pools.processes import Processes
-from labctl.errors import InputError
+from labctl.analysis.stored_run import stored_settings
+from labctl.errors import InputError, Repeated
 from labctl.formats.folder import files_in
 from labctl.store.destination import check_run_output
 from labctl.store.source import is_run_file
@@ -42,7 +44,9 @@ def extract(
         for note in notes:
             warn(note)
         raise
-    check_run_output(out, force, [*inputs, *request.dummies.values()])
+    check_run_output(
+        out, force, [*inputs, *request.dummies.values(), *filter(None, [request.noise])]
+    )
     runs = [path for path in inputs if is_run_file(path)]
     if 0 < len(runs) < len(inputs):
         raise InputError("run files and other tools' files must be extracted apart", file=runs[0])
@@ -52,9 +56,13 @@ def extract(
         )
     if runs and request.dataset and not request.dummies:
         raise InputError("a run file holds one data set, so there is none to choose", file=runs[0])
+    said = Repeated()
     dummies = {
-        name: read_dummy(path, warn, request.dataset) for name, path in request.dummies.items()
+        name: request.repairs.dummy(read_dummy(path, name, said, request.dataset))
+        for name, path in request.dummies.items()
     }
+    for sentence in said.sentences():
+        warn(sentence)
     with contextlib.ExitStack() as stack:
         here = workers = stack.enter_context(contextlib.closing(_local_pool(jobs)))
         if scheduler is not None:
@@ -66,6 +74,9 @@ def extract(
             import_runs(runs, output, request, dummies)
         else:
             import_files(inputs, folders, output, request, dummies, here)
+        for doubt in stored_settings(output.writer.source).doubts():
+            output.writer.event("warning", doubt)
+            warn(doubt)
         ResultWriter(output.writer, warn, workers).derive_all()
     return output.left_out
 

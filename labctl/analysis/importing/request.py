@@ -9,6 +9,7 @@ import numpy as np
 
 from labctl import units
 from labctl.analysis.importing.correction import StatedBench
+from labctl.analysis.importing.repairs import Repairs
 from labctl.analysis.settings import Settings
 from labctl.errors import InputError
 from labctl.twoport.grid import covered
@@ -24,6 +25,9 @@ class Request:
     dataset: str | None = None  # the network to take from files that hold several
     bench: StatedBench | None = None  # to lay against each run's own
     correct: bool = False  # whether its values then replace those
+    repairs: Repairs = field(default_factory=Repairs)
+    exclude: frozenset[int] = frozenset()  # points, by their numbers in the output
+    noise: Path | None = None  # a table of noise parameters, to join to the S-parameters
 
 
 def check_band(
@@ -33,8 +37,12 @@ def check_band(
         return
     for name, dummy in used.items():
         if not covered(dummy.frequency, network.frequency).all():
-            own, wanted = units.show_band(dummy.frequency), units.show_band(network.frequency)
-            raise InputError(f"the {name} dummy, {own}, does not cover its {wanted}", file=path)
+            own, wanted = (units.show_band(n.frequency, 7) for n in (dummy, network))
+            cause = f"the {name} dummy, {own}, does not cover its {wanted}"
+            if len(common := network.frequency[covered(dummy.frequency, network.frequency)]):
+                band = units.show_band(common, 7).replace(" to ", ":").replace(" ", "")
+                cause += f"; --band {band} keeps what they have in common"
+            raise InputError(cause, file=path)
     spot = settings.spot_frequency
     if spot and not covered(network.frequency, np.array(spot)):
         band = units.show_band(network.frequency)

@@ -4,19 +4,24 @@ import contextlib
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import cast
+from typing import NamedTuple, cast
+
+import numpy as np
 
 from labctl import deembed
 from labctl.analysis.importing.correction import Correction
-from labctl.analysis.importing.lot import COPIED, Lot
+from labctl.analysis.importing.lot import COPIED, Edit, Lot
 from labctl.analysis.importing.output import Output
+from labctl.analysis.importing.repairs import Repairs
 from labctl.analysis.importing.request import Request, check_band
+from labctl.analysis.importing.selection import Selection
 from labctl.analysis.settings import Settings
 from labctl.analysis.stored_run import Dummies, stored_settings, wafer_of
 from labctl.deembed.methods import select
 from labctl.errors import InputError
+from labctl.files import short_names
 from labctl.store import codec
-from labctl.store.layout import SUMMARY, RunSource
+from labctl.store.layout import SUMMARY, Record, RunSource
 from labctl.store.meta import RunMeta
 from labctl.store.source import damage_of, open_source
 from labctl.twoport.network import TwoPort
@@ -31,13 +36,14 @@ def import_runs(
     common: Settings | None = None
     entries: list[RunMeta] = []
     wafers_before = 0  # a file that is left out keeps its number, so the others keep theirs
-    for path in paths:
+    selection, devices = Selection(request, output.warn), _Devices()
+    for path, name in zip(paths, short_names(paths), strict=True):
         with contextlib.ExitStack() as stack:
             try:
                 source = stack.enter_context(contextlib.closing(open_source(path)))
                 settings = _settings(source, request, dummies, common, path)
-                _check(source, settings, dummies, path)
-                edit = _correction(source, request, path, output)
+                _check(source, settings, dummies, request.repairs, path)
+                edit = _edit(source, request, path, output)
             except InputError as error:
                 output.leave_out(path, error)
                 wafers_before += 1
@@ -57,24 +63,80 @@ def import_runs(
                     meta["status"] = "interrupted"
                 if own:
                     meta["wafers"] = own
-                lot = Lot(output.begin(meta), dummies)
+                lot = Lot(output.begin(meta), dummies, selection)
                 lot.copy(source, edit)
+                lot.writer.update(points_planned=meta["points_planned"] - selection.excluded)
                 break
             if lot is None:
                 inputs = [str(p) for p in paths]
-                lot = Lot(output.begin({"settings": asdict(common), "inputs": inputs}), dummies)
+                lot = Lot(
+                    output.begin({"settings": asdict(common), "inputs": inputs}), dummies, selection
+                )
             _compare(source, settings, common, request, path, output)
             own = own or [meta | {"wafer": 1, "settings": asdict(settings[None])}]
             entries += [entry | {"wafer": entry["wafer"] + wafers_before} for entry in own]
-            lot.merge(source, edit, path.name, wafers_before)
+            if earlier := devices.add(source, name, entries[-1]["wafer"]):
+                entries[-1]["joins"] = earlier.wafer
+                note = f"{name} goes on with the device of {earlier.name}"
+                output.record(f"{note}; a device.name of its own would keep it apart", "merged")
+            lot.merge(source, edit, name, wafers_before)
             wafers_before = entries[-1]["wafer"]
     assert lot is not None
+    selection.end()
     for name, network in dummies.items():
         origin = request.dummies[name].name
         lot.writer.add("dummies", codec.encode_dummy(name, network, action=-1, source=origin))
     if entries:
         lot.writer.update(points_planned=lot.writer.source.count("raw"), wafers=entries)
+        if simulations := [entry["simulation"] for entry in entries if entry.get("simulation")]:
+            lot.writer.update(simulation=simulations[0])
     output.end_inputs()
+
+
+class _Device(NamedTuple):
+    """The device of some runs in a row, with the name and the wafer of the first."""
+
+    name: str
+    wafer: int
+    section: object
+    sweeps: list[object]  # the sequence of each run, and the biases that it measured
+
+
+class _Devices:
+    """Tells a run that adds biases to the device before it from one of another device."""
+
+    def __init__(self) -> None:
+        self._latest: _Device | None = None
+
+    def add(self, source: RunSource, name: str, wafer: int) -> _Device | None:
+        """Returns the earlier device, if this run goes on with it."""
+        latest, columns = self._latest, source.columns("raw", SUMMARY)
+        if "sequence" not in source.meta or "subsite" in columns:
+            self._latest = None
+            return None
+        asked = [name for name in columns if name.endswith(("_set", "_target"))]
+        table = source.table("raw", SUMMARY, asked)
+        targets = [name for name in asked if name.endswith("_target")]
+        biases = set(
+            zip(*(np.nan_to_num(table[n]).tolist() for n in targets or asked), strict=True)
+        )
+        own = [source.meta["sequence"], biases]
+        section = source.meta["device"], bool(source.meta.get("simulation"))
+        if latest and latest.section == section and not any(x in latest.sweeps for x in own):
+            latest.sweeps.extend(own)
+            return latest
+        self._latest = _Device(name, wafer, section, list(own))
+        return None
+
+
+def _edit(source: RunSource, request: Request, path: Path, output: Output) -> Edit:
+    correction = _correction(source, request, path, output)
+
+    def edit(kind: str, record: Record) -> Record:
+        record = correction(kind, record) if correction else record
+        return request.repairs.record(kind, record, lambda text: output.warn(f"{path}: {text}"))
+
+    return edit
 
 
 def _correction(
@@ -128,6 +190,7 @@ def _check(
     source: RunSource,
     settings: Mapping[float | None, Settings],
     dummies: Mapping[str, TwoPort],
+    repairs: Repairs,
     path: Path,
 ) -> None:
     """Reads all that will be copied, since part of a file could not be taken out again."""
@@ -137,7 +200,7 @@ def _check(
     measured, sweep, used = Dummies(source), None, {}
     own = next(iter(settings.values()))
     for point in source.keys("raw"):
-        record = source.get("raw", point)
+        record = repairs.record("raw", source.get("raw", point), lambda _: None)
         action, wafer = int(record[SUMMARY]["action"][0]), wafer_of(record)
         if "s" in record:
             if action != sweep:

@@ -22,7 +22,7 @@ from labctl.analysis.uncertainty.trace import PARTS, trace_noise
 from labctl.bench_uncertainty import BenchUncertainty, per_decibel
 from labctl.deembed import Fixture
 from labctl.noise.calibration_errors import vna_shifts
-from labctl.noise.roughness import departures, table_errors
+from labctl.noise.roughness import at_least, departures, table_errors
 from labctl.noise.uncertainty import NoiseErrors
 from labctl.twoport.matrix import Complex, Real
 from labctl.twoport.network import TwoPort
@@ -57,6 +57,7 @@ class ErrorSources:
     # For a fit over the band, `dut` has each frequency's noise without the physical bound. This is
     # what the bound adds to it.
     bound: Complex | None = None
+    stated: Real | None = None  # as `Measurement.noise_sigma`
 
     @cached_property
     def device(self) -> TwoPort:
@@ -75,6 +76,8 @@ class ErrorSources:
         if not self.dut.has_noise:
             return {}
         factors = table_errors(self.dut.noise_frequency, self.dut.ca)
+        if self.stated is not None:
+            factors = at_least(factors, self.dut.ca, self.stated)
         return None if factors is None else {"noise_scatter": factors}
 
     @property

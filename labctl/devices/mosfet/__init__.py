@@ -34,6 +34,7 @@ class Mosfet(DeviceKind):
 
     name, title, simulated_as = "mosfet", "MOSFET", "mosfet"
     terminals = Terminals(Terminal("gate", "vgs", "ig"), Terminal("drain", "vds", "id"))
+    auxiliary = (Terminal("body", "vbs", "ib"),)
     across = "vdg"
 
     netlist, full = NETLIST, FullMosfet

@@ -76,6 +76,10 @@ def _sheets(package: Package, before: int, source: SourceFile) -> Iterator[Sheet
     # The arrays come first, so that nothing is made to a size that is only declared.
     columns = {}
     for (name, form), body in zip(package.forms.items(), package.arrays, strict=True):
+        if not body.rows and not networks_in([name]) and any(a.rows for a in package.arrays):
+            if name.lower().rpartition(".")[2] not in ("nfmin", "sopt", "rn"):
+                source.warn(f"{quote(name)} is empty, and is left out", body.line)
+            continue
         _check_length(len(body.rows), math.prod(shape), name, source, body.line)
         table = _numbers(body.rows, 1 if form == "real" else 2, source)
         first, second = table[:, 0], table[:, -1]
@@ -88,7 +92,7 @@ def _sheets(package: Package, before: int, source: SourceFile) -> Iterator[Sheet
     stride, length = math.prod(shape[inner + 1 :]), shape[inner]
     inner_name, inner_axis = names.pop(inner), axes.pop(inner)
     check_count(before + math.prod(shape) // length, MAX_POINTS, "points", source)
-    row_lines = [line for line, _ in package.arrays[0].rows]
+    row_lines = [line for line, _ in next(body.rows for body in package.arrays if body.rows)]
     for index, values in enumerate(itertools.product(*(axis.tolist() for axis in axes))):
         setting = dict(package.constants)
         for name, value in zip(names, values, strict=True):

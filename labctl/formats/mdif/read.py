@@ -10,7 +10,7 @@ from labctl.formats.mdif.syntax import MdifBlock, parse_mdif
 from labctl.formats.normalise import to_complex, to_noise
 from labctl.formats.numbers import (
     HERTZ,
-    check_frequencies,
+    ascending,
     has_decimal_commas,
     parse_row,
     scaled,
@@ -162,7 +162,7 @@ def _noise(block: MdifBlock, source: SourceFile) -> tuple[Real, Complex]:
     table, lines = _table(block, source)
     frequency, nfmin, x, y, rn = (table[:, names.index(name)] for name in _NOISE)
     frequency, gamma = _in_hertz(frequency, options), to_complex(x, y, options.form)
-    check_frequencies(frequency, lines, source)
+    kept, lines = ascending(frequency, lines, source)
     with np.errstate(all="ignore"):
         columns = [frequency, nfmin, np.abs(gamma), np.angle(gamma, deg=True), rn * resistance]
-    return to_noise(np.column_stack(columns), lines, resistance, source)
+    return to_noise(np.column_stack(columns)[kept], lines, resistance, source)

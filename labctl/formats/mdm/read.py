@@ -1,25 +1,30 @@
 """An MDM file as bias points, whichever way its sweeps are nested."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from labctl.formats.bias import is_bias_name, kelvin, with_terminal_voltages
-from labctl.formats.imported import Imported, SourceFile, quote
+from labctl.formats.bias import PREFIXES, is_bias_name, with_terminal_voltages
+from labctl.formats.imported import Imported, SourceFile, listed, quote
 from labctl.formats.limits import MAX_POINTS, check_count
 from labctl.formats.mdm.datasets import choose_dataset, matrices
 from labctl.formats.mdm.header import Header
 from labctl.formats.mdm.syntax import MdmBlock, MdmDocument, parse_mdm
-from labctl.formats.normalise import check_network, report_empty
-from labctl.formats.numbers import check_frequencies, to_float, typical
+from labctl.formats.normalise import check_network, noise_of, report_empty
+from labctl.formats.numbers import ascending, scaled, to_float, typical
+from labctl.formats.temperature import kelvin
 from labctl.formats.variables import from_celsius
 from labctl.records import Measurement
 from labctl.twoport.convert import Z0
 from labctl.twoport.matrix import Complex, Real
 from labctl.twoport.network import TwoPort
 from labctl.twoport.normalise import to_s
+
+_NOISE = {"nfmin": "nfmin|nf_min", "sopt": "sopt|s_opt|gamma_?opt", "rn": "rn"}
+_LIKE_NOISE = re.compile(r"^(nf|fmin|tmin|rn)|opt|noise")
 
 
 @dataclass
@@ -29,6 +34,7 @@ class _Point:
     quantities: dict[str, Real]
     lines: list[int]
     matrix: Complex = field(default_factory=lambda: np.empty((0, 2, 2), dtype=complex))
+    noise: Complex = field(default_factory=lambda: np.empty((0, 3), dtype=complex))  # by `_NOISE`
 
 
 def read_mdm(source: SourceFile, dataset: str | None = None) -> Imported:
@@ -38,7 +44,7 @@ def read_mdm(source: SourceFile, dataset: str | None = None) -> Imported:
     axis = next((key for key, item in header.inputs.items() if item.mode == "f"), "freq")
     if not name:
         _check_dc(document, source)
-    stated = _stated_temperature(header, source)
+    stated, geometry = _stated_temperature(header, source), _geometry(header)
     points = list(_points(document, name, axis, source))
     if name:
         empty = [point.lines[0] for point in points if not point.matrix.any()]
@@ -58,8 +64,9 @@ def read_mdm(source: SourceFile, dataset: str | None = None) -> Imported:
         swept = bias.pop("temp", bias.pop("temperature", None))
         temperature = stated if swept is None else from_celsius(swept, source)
         bias = with_terminal_voltages(bias)
+        bias |= {key: x for key, x in geometry.items() if "vgs" in bias and key not in bias}
         measurements.append(Measurement(bias, network, temperature=temperature, flags=flags))
-    return Imported(measurements, source.warnings)
+    return Imported(measurements, source.warnings, dataset=header.spelling.get(name or "", ""))
 
 
 def _check_dc(document: MdmDocument, source: SourceFile) -> None:
@@ -76,10 +83,13 @@ def _points(
     # With frequency as an outer sweep, a point has one row in each of several blocks.
     groups: dict[object, list[_Point]] = {}
     repeats: Counter[object] = Counter()
+    noise = _noise_outputs(document, name, source)
     for block in document.blocks:
         whole = _Point(_quantities(block, document.header, source), block.lines)
         if name:
             whole.matrix = matrices(block, name, source)
+            if noise:
+                whole.noise = np.column_stack([_column(block, key, source) for key in noise])
             if axis not in whole.quantities:
                 raise source.error("this block has a network but no frequency", block.line)
         if name and axis == next(iter(block.columns)):
@@ -97,7 +107,42 @@ def _points(
                 {k: np.array([b.quantities[k][row] for b in group]) for k in group[0].quantities},
                 [b.lines[row] for b in group],
                 np.concatenate([b.matrix[row : row + 1] for b in group]),
+                np.concatenate([b.noise[row : row + 1] for b in group]),
             )
+
+
+def _noise_outputs(document: MdmDocument, network: str | None, source: SourceFile) -> list[str]:
+    """The outputs that are NFmin, Γopt and Rn, if the file has all three beside a network."""
+    header = document.header
+    found = [[k for k in header.outputs if re.fullmatch(like, k)] for like in _NOISE.values()]
+    if network and all(len(keys) == 1 for keys in found):
+        return [keys[0] for keys in found]
+    if unread := [header.spelling[key] for key in header.outputs if _LIKE_NOISE.search(key)]:
+        needs = "noise is read only as NFmin, Sopt and Rn, beside a network"
+        source.warn(f"left out {listed(unread)}: {needs}")
+    return []
+
+
+def _column(block: MdmBlock, key: str, source: SourceFile) -> Complex:
+    if (real := block.real(key)) is None:
+        raise source.error(f"the output {quote(key)} is no column of this block", block.line)
+    columns = block.columns
+    return np.asarray(real + 1j * columns.get(f"i:{key}(1,1)", columns.get(f"i:{key}", 0.0)))
+
+
+def _geometry(header: Header) -> dict[str, float]:
+    """A MOSFET's, as IC-CAP's modelling packages state it. Their W is that of all fingers."""
+    found = {}
+    for key in ("L", "W", "NF", "M"):
+        text = header.values.get(f"MAIN.{key}", "").strip()
+        number, prefix = (text[:-1], text[-1]) if text.endswith(("m", "u", "n")) else (text, "")
+        if (value := to_float(number.replace(",", "."))) and 0 < value < np.inf:
+            found[key] = scaled(value, PREFIXES[prefix])
+    if not found.keys() >= {"L", "W"}:
+        return {}
+    fingers = found.get("NF", 1.0)
+    width = found["W"] / fingers
+    return {"length": found["L"], "finger_width": width, "fingers": fingers * found.get("M", 1.0)}
 
 
 @np.errstate(all="ignore")
@@ -126,11 +171,15 @@ def _network(point: _Point, axis: str, kind: str, header: Header, source: Source
     if z0 is None or not z0 > 0:
         raise source.error("TWOPORT_Z0 is not a resistance", header.value_lines["TWOPORT_Z0"])
     order = np.argsort(point.quantities[axis], kind="stable")
-    frequency, lines = point.quantities[axis][order], [point.lines[i] for i in order]
-    check_frequencies(frequency, lines, source)
+    kept, lines = ascending(point.quantities[axis][order], [point.lines[i] for i in order], source)
+    frequency = point.quantities[axis][order := order[kept]]
     s = to_s(point.matrix[order], kind, z0)
     check_network(s, lines, source)
-    return TwoPort(frequency, s)
+    if not point.noise.any():
+        return TwoPort(frequency, s)
+    return TwoPort(
+        frequency, s, *noise_of(frequency, list(point.noise[order].T), lines, z0, source)
+    )
 
 
 def _stated_temperature(header: Header, source: SourceFile) -> float | None:

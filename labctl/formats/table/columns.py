@@ -3,12 +3,29 @@
 import re
 from typing import NamedTuple
 
+from labctl.formats.bias import is_bias_name
 from labctl.formats.numbers import HERTZ
 
-_SYMBOLS = {"γ": " gamma ", "|": " mag ", "∠": " angle ", "°": " deg ", "º": " deg "}
+_SYMBOLS = {"γ": " gamma ", "|": " mag ", "∠": " angle ", "°": " deg ", "º": " deg ", "ω": " ohm "}
 _SOURCE = {"gamma", "gammas", "gs", "g", "s", "source", "src", "reflection", "coefficient", "of"}
 _ANGLES = {"deg": "deg", "degree": "deg", "degrees": "deg", "rad": "rad", "radians": "rad"}
 _RATIOS = {"lin": "linear", "linear": "linear", "ratio": "linear"}
+_OHMS = {"ohm": "ohm", "ohms": "ohm"}
+_SIEMENS = {"ms": "ms", "siemens": "s"}
+_OF_SOURCE = {"s", "source", "src"}
+# Columns that tell one measurement from another, and are no voltage or current.
+PLACES = (
+    "bias",
+    "device",
+    "dut",
+    "sample",
+    "wafer",
+    "die",
+    "die_column",
+    "die_row",
+    "subsite",
+    "temperature",
+)
 
 
 class _Role(NamedTuple):
@@ -28,6 +45,19 @@ _ROLES = {
     "imaginary": _Role({"im", "imag", "imaginary"}, _SOURCE | {"part"}, _RATIOS),
     "figure": _Role({"nf", "figure"}, {"noise", "measured", "meas"}, {"db": "db", **_RATIOS}),
     "factor": _Role({"factor"}, {"noise", "measured", "meas", "f"}, {"db": "db", **_RATIOS}),
+    "temperature": _Role({"te", "tn", "teff", "tnoise"}, {"noise", "measured", "meas"}, {"k": "k"}),
+    "resistance": _Role({"rs", "r", "resistance"}, _OF_SOURCE, _OHMS),
+    "reactance": _Role({"xs", "x", "reactance"}, _OF_SOURCE, _OHMS),
+    "conductance": _Role({"gs", "conductance"}, _OF_SOURCE, _SIEMENS),
+    "susceptance": _Role({"bs", "susceptance"}, _OF_SOURCE, _SIEMENS),
+}
+# Phrases that stand for one of those words.
+_PHRASES = {
+    r"noise temp(erature)?|t (e|n|eff|noise)": "te",
+    r"(re|real) (zs?|impedance)|(zs?|impedance)( s| source)? (re|real)": "rs",
+    r"(im|imag) (zs?|impedance)|(zs?|impedance)( s| source)? (im|imag)": "xs",
+    r"(re|real) ys?|ys? (re|real)": "gs",
+    r"(im|imag) ys?|ys? (im|imag)": "bs",
 }
 
 
@@ -41,11 +71,19 @@ class TitleMeaning(NamedTuple):
 def identify(title: str) -> TitleMeaning | None:
     """The meaning of a title such as `Freq (GHz)`, `gamma_mag` or `NF/dB`, if it has one."""
     # Units are taken out first, since their capitals do not begin words as in GammaMag.
-    title = re.sub(r"[kMGT]?Hz|dB", lambda unit: f" {unit[0].lower()} ", title)
+    title = (
+        re.sub(r"[(\[/_ ]S[)\]]?$", " siemens", title)
+        if re.match(r"(?i)[gb]s\b|[gb]s_|.*ys", title)
+        else title
+    )
+    title = re.sub(r"[kMGT]?Hz|dB|(?<![a-z])mS", lambda unit: f" {unit[0].lower()} ", title)
     title = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title).lower()
     for symbol, word in _SYMBOLS.items():
         title = title.replace(symbol, word)
-    words = set(re.findall(r"[^\W_]+|%", title)) - {"in"}
+    title = " ".join(re.findall(r"[^\W_]+|%", title))
+    for phrase, word in _PHRASES.items():
+        title = re.sub(rf"\b(?:{phrase})\b", word, title)
+    words = set(title.split()) - {"in"}
     for name, role in _ROLES.items():
         units = {role.units[word] for word in words if word in role.units}
         if words & role.marks and words <= {*role.marks, *role.fillers, *role.units}:
@@ -53,7 +91,33 @@ def identify(title: str) -> TitleMeaning | None:
     return None
 
 
+def condition(title: str) -> tuple[str, str | None] | None:
+    """The lower-case name and unit of a bias such as `Id (mA)`, or of one of the `PLACES`."""
+    words = re.findall(r"[^\W_]+", title.lower())
+    if (whole := "_".join(words)) in PLACES or words[:1] in (["temp"], ["temperature"]):
+        return whole if whole in PLACES else "temperature", None
+    unit = words.pop() if len(words) > 1 and re.fullmatch(r"[muµμnp]?[va]", words[-1]) else None
+    name = ("_" if words[-1:] in (["in"], ["out"]) else "").join(words)
+    return (name, unit) if is_bias_name(name) else None
+
+
 def is_unit(cell: str) -> bool:
     """Whether a cell fits in a row of units below the titles."""
     word = cell.strip("()[] ").lower()
-    return word in ("", "-", "°", "db", *HERTZ, *_ANGLES, *_RATIOS)
+    return word in (
+        "",
+        "-",
+        "°",
+        "db",
+        "k",
+        "v",
+        "mv",
+        "a",
+        "ma",
+        "ms",
+        "ω",
+        *_OHMS,
+        *HERTZ,
+        *_ANGLES,
+        *_RATIOS,
+    )

@@ -1,39 +1,60 @@
-"""A table of noise figures against frequency and source reflection, as people save it."""
+"""A table of noise figures against frequency and source, at one bias or several."""
 
 import cmath
-import csv
 import math
 import re
+from collections.abc import Callable, Iterable
 from os import PathLike
 from typing import NamedTuple
 
 import numpy as np
 
+from labctl.devices.laws import alike
+from labctl.formats.bias import PREFIXES
 from labctl.formats.imported import SourceFile, quote
 from labctl.formats.numbers import HERTZ, scaled, to_float
-from labctl.formats.table.columns import identify, is_unit
+from labctl.formats.table.cells import Rows, read_table
+from labctl.formats.table.columns import PLACES, condition, identify
+from labctl.twoport.convert import Z0
+from labctl.twoport.correlation import T0
 from labctl.twoport.matrix import Complex, Real
 
-_DELIMITERS = (",", ";", "\t", "|", " ")
-# A spreadsheet's error value, such as #N/A, does not turn its row into a comment.
-_COMMENT = re.compile(r"\s*(?:!|```|#(?!#*[,;\t]|N/[AV]|NV\b|[A-Z/0]+[!?]))")
-_TITLE_LINES = 200
 _EXAMPLES = {
     "frequency": "frequency_hz",
     "magnitude": "gamma_mag",
     "angle": "gamma_deg",
     "real": "gamma_real",
     "imaginary": "gamma_imag",
+    "resistance": "rs_ohm",
+    "reactance": "xs_ohm",
+    "conductance": "gs_ms",
+    "susceptance": "bs_ms",
     "figure": "nf_db",
 }
+_SOURCE_FORMS = (
+    *(("magnitude", "angle"), ("real", "imaginary")),
+    *(("resistance", "reactance"), ("conductance", "susceptance")),
+)
 _CELL_UNITS = {
     "frequency": {unit: unit for unit in HERTZ},
     "angle": {"°": "deg", "deg": "deg", "rad": "rad"},
-    "figure": {"db": "db"},
+    "figure": {"db": "db", "k": "k"},
 }
 _LOWEST_BARE_HERTZ = 1e6  # a smaller frequency with no unit is more likely in MHz or GHz
+_SAME_VOLTAGE, _SAME_CURRENT = (
+    0.005,
+    0.05,
+)  # V, and a share: a bias that is read at each row wanders
+_LEAST_STATES = 4
 
-Rows = list[tuple[int, list[str]]]
+
+class SourcePull(NamedTuple):
+    """The rows of one bias: frequency, source reflection against 50 Ω and noise factor."""
+
+    bias: dict[str, float | str]
+    frequency: Real
+    gamma: Complex
+    factor: Real
 
 
 class _Column(NamedTuple):
@@ -44,10 +65,16 @@ class _Column(NamedTuple):
     unit: str | None
 
 
-def read_source_pull(path: str | PathLike[str]) -> tuple[Real, Complex, Real]:
-    """Frequency, source reflection against 50 Ω and noise factor (a ratio), one entry a row."""
+def read_source_pull(
+    path: str | PathLike[str], warn: Callable[[str], None] = lambda _: None
+) -> list[SourcePull]:
+    """Each bias, in the order of the table."""
     source = SourceFile.read(path)
-    line, titles, rows = _table(source)
+    line, titles, rows = read_table(
+        source,
+        lambda title: (own := identify(title)) and own.role,
+        "frequency_hz,gamma_mag,gamma_deg,nf_db",
+    )
     columns = _columns(titles, source, line)
     if not rows:
         raise source.error("no rows follow the column titles", line)
@@ -57,50 +84,84 @@ def read_source_pull(path: str | PathLike[str]) -> tuple[Real, Complex, Real]:
         if len(cells) < needed or any(cells[len(titles) :]):
             raise source.error(f"this row has {len(cells)} cells for {width} columns", line)
     # A reflection is below 1, so a comma in it cannot be a thousands separator.
-    telling = columns.get("magnitude") or columns["real"]
+    telling = list(columns.values())[1]
     decimal = "," if any("," in cells[telling.position] for _, cells in rows) else "."
     read = [_row(cells, columns, decimal, source, line) for line, cells in rows]
-    frequency, gamma, factor = zip(*read, strict=True)
-    return np.array(frequency), np.array(gamma), np.array(factor)
-
-
-def _split(text: str, delimiter: str, source: SourceFile, line: int) -> list[str]:
-    if delimiter == " ":
-        # A unit in brackets belongs to the title before it.
-        text = re.sub(r" (?=[(\[])", "", " ".join(text.split()))
-    try:
-        cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
-    except csv.Error as error:
-        raise source.error(f"this is not a row of a table: {error}", line) from None
-    return [cell.strip() for cell in cells]
-
-
-def _table(source: SourceFile) -> tuple[int, list[str], Rows]:
-    """The line that names the most known columns is the header, and fixes the delimiter."""
-    lines = [(i, text) for i, text in enumerate(source.text.split("\n"), 1) if text.strip()]
-    best, start, delimiter = (0, False), 0, ","
-    for index, (line, text) in enumerate(lines[:_TITLE_LINES]):
-        for candidate in _DELIMITERS:
-            cells = _split(text.lstrip("#! "), candidate, source, line)
-            known = len({column.role for cell in cells if (column := identify(cell))})
-            # A sentence above the table can name the columns too, so real delimiters win.
-            if (score := (min(known, 4), candidate != " ")) > best and known:
-                best, start, delimiter = score, index, candidate
-    if not best[0]:
-        cause = "no line names the columns, as in 'frequency_hz,gamma_mag,gamma_deg,nf_db'"
-        raise source.error(cause, lines[0][0] if lines else None)
-    header_line, text = lines[start]
-    titles = _split(text.lstrip("#! "), delimiter, source, header_line)
-    rows = [
-        (line, cells)
-        for line, text in lines[start + 1 :]
-        if not _COMMENT.match(text)
-        and any(cells := _split(text, delimiter, source, line))
-        and cells != titles
+    frequency, gamma, factor = map(np.array, zip(*read, strict=True))
+    others = [i for i, title in enumerate(titles) if title and not identify(title)]
+    biases, labels = _biases(titles, others, rows, source)
+    _warn_of_others(titles, others, rows, zip(labels, frequency, gamma, strict=True), source)
+    for warning in source.warnings:
+        warn(warning)
+    groups = (labels == label for label in dict.fromkeys(labels.tolist()))
+    return [
+        SourcePull(
+            {name: _typical(own[at]) for name, own in biases.items()},
+            frequency[at],
+            gamma[at],
+            factor[at],
+        )
+        for at in groups
     ]
-    if rows and len(rows[0][1]) == len(titles) and all(map(is_unit, rows[0][1])):
-        titles = [f"{a} {b}".strip() for a, b in zip(titles, rows.pop(0)[1], strict=True)]
-    return header_line, titles, rows
+
+
+def _biases(
+    titles: list[str], others: list[int], rows: Rows, source: SourceFile
+) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """The columns that say which bias or device a row is of, and a label for each row's group."""
+    found, telling = {}, [(np.zeros(len(rows)), 0.0)]
+    for i in others:
+        if not (meaning := condition(titles[i])):
+            continue
+        (name, unit), cells = meaning, [_text(cells, i) for _, cells in rows]
+        if name in PLACES:
+            found[name] = np.array(cells)
+            telling.append((np.unique(cells, return_inverse=True)[1].astype(float), 0.0))
+            continue
+        found[name] = values = np.array([_level(cell, unit, name) for cell in cells])
+        if np.isnan(values).any():
+            line, cell = rows[at := int(np.isnan(values).argmax())][0], cells[at]
+            raise source.error(f"{quote(cell)} is not a number in its unit", line, titles[i])
+        if name[0] == "v":
+            telling.append((values, _SAME_VOLTAGE))
+        elif not unit and np.abs(values).max() >= 1:
+            source.warn(f"{titles[i]} has no unit and is taken as amperes, though it is 1 or more")
+        if name in ("id", "ids", "ic", "i_out"):
+            telling.append((np.log(np.abs(values) + 1e-9), _SAME_CURRENT))
+    return found, alike(*telling)
+
+
+def _text(cells: list[str], position: int) -> str:
+    return cells[position].removeprefix("'") if position < len(cells) else ""
+
+
+def _level(cell: str, prefix: str | None, name: str) -> float:
+    own = re.fullmatch(rf"(.*?) ?([muµμnp]?){'v' if name[0] == 'v' else 'a'}", cell.lower())
+    value = to_float((own[1] if own else cell).replace(",", "."))
+    return (
+        math.nan
+        if value is None
+        else scaled(value, PREFIXES[own[2] if own else (prefix or " ")[:-1]])
+    )
+
+
+def _typical(values: np.ndarray) -> float | str:
+    return str(values[0]) if values.dtype.kind == "U" else float(np.median(values))
+
+
+def _warn_of_others(
+    titles: list[str], others: list[int], rows: Rows, readings: Iterable[object], source: SourceFile
+) -> None:
+    """A column that is not understood, and under whose values the same states come again."""
+    states = list(readings)
+    for i in others if len(set(states)) < len(states) else ():
+        cells = [_text(cells, i) for _, cells in rows]
+        is_coarse = not condition(titles[i]) and 1 < len(set(cells)) <= len(rows) / _LEAST_STATES
+        if is_coarse and len(set(zip(cells, states, strict=True))) > len(set(states)):
+            source.warn(
+                f"the same states come under each {quote(titles[i])}, and are fitted as one; "
+                "title that column 'bias' to have them fitted apart"
+            )
 
 
 def _columns(titles: list[str], source: SourceFile, line: int) -> dict[str, _Column]:
@@ -113,8 +174,9 @@ def _columns(titles: list[str], source: SourceFile, line: int) -> dict[str, _Col
             found[column.role] = _Column(position, title, column.unit)
     if factor := found.get("factor"):
         found.setdefault("figure", factor._replace(unit=factor.unit or "linear"))
-    polar, cartesian = ("magnitude", "angle"), ("real", "imaginary")
-    reflection = max(polar, cartesian, key=lambda roles: sum(role in found for role in roles))
+    if kelvin := found.get("temperature"):
+        found.setdefault("figure", kelvin._replace(unit="k"))
+    reflection = max(_SOURCE_FORMS, key=lambda roles: sum(role in found for role in roles))
     for role in (roles := ("frequency", *reflection, "figure")):
         if role not in found:
             listed = ", ".join(quote(title) for title in titles[:12] if title)
@@ -146,14 +208,32 @@ def _row(
         role, size, angle = "magnitude", values["magnitude"], values["angle"]
         gamma = cmath.rect(size, angle if units["angle"] == "rad" else math.radians(angle))
     else:
-        gamma = complex(values["real"], values["imaginary"])
-        role, size = "real", math.hypot(gamma.real, gamma.imag)
+        role, other = list(values)[1:3]
+        if role == "conductance" and not units[role]:
+            raise refuse(role, "it has no unit; title the column like 'gs_ms'")
+        gamma = _reflection(role, complex(values[role], values[other]), units[role])
+        size = math.hypot(gamma.real, gamma.imag)
     if not 0 <= size < 1:
         raise refuse(role, f"|Γ| is {size:g}, and that of a passive source is from 0 to below 1")
     figure, linear = values["figure"], units["figure"] == "linear"
+    if units["figure"] == "k":
+        if not figure > -T0:
+            raise refuse("figure", f"{figure:g} K is not a noise temperature")
+        return frequency, gamma, 1 + figure / T0
     if not (figure > 0 if linear else abs(figure) < 200):
         raise refuse("figure", f"{figure:g} is not a noise {'factor' if linear else 'figure'}")
     return frequency, gamma, figure if linear else 10 ** (figure / 10)
+
+
+def _reflection(role: str, value: complex, unit: str | None) -> complex:
+    if role == "real":
+        return value
+    if not value.real > 0:
+        return 1.0
+    if role == "resistance":
+        return (value - Z0) / (value + Z0)
+    y = value * Z0 * (1e-3 if unit == "ms" else 1)
+    return (1 - y) / (1 + y)
 
 
 def _cell(cell: str, role: str, decimal: str) -> tuple[float, str | None] | None:

@@ -7,7 +7,7 @@ import numpy as np
 from labctl.formats.bias import read_conditions
 from labctl.formats.imported import Imported, SourceFile, quote
 from labctl.formats.normalise import check_network, to_complex, to_noise
-from labctl.formats.numbers import HERTZ, check_frequencies, parse_row, scaled
+from labctl.formats.numbers import HERTZ, ascending, parse_row, scaled
 from labctl.formats.touchstone.options import parse_impedance
 from labctl.formats.touchstone.rows import version_1_rows, version_2_rows
 from labctl.formats.touchstone.syntax import Row, TouchstoneDocument, parse_touchstone
@@ -41,10 +41,12 @@ def read_touchstone(source: SourceFile, dataset: str | None = None) -> Imported:
 
     options = document.options
     table, lines = _table(rows, options.unit, source)
+    kept = np.isin([row.line for row in rows], lines)
     matrix = to_complex(table[:, 1::2], table[:, 2::2], options.form)[:, order].reshape(-1, 2, 2)
     if not matrix.any():
         raise source.error("the network data is all zeros: nothing was measured", lines[0])
     reference, waves = _reference(document, len(rows), source)
+    reference = reference[kept] if reference.ndim == 2 else reference
     s = to_s(matrix, options.kind, reference, normalised=version_1, waves=waves)
     check_network(s, lines, source)
     network = TwoPort(table[:, 0].copy(), s)
@@ -67,9 +69,8 @@ def read_touchstone(source: SourceFile, dataset: str | None = None) -> Imported:
 
 def _table(rows: list[Row], unit: str, source: SourceFile) -> tuple[Real, list[int]]:
     table = np.array([[scaled(values[0], HERTZ[unit]), *values[1:]] for _, values in rows])
-    lines = [row.line for row in rows]
-    check_frequencies(table[:, 0], lines, source)
-    return table, lines
+    kept, lines = ascending(table[:, 0], [row.line for row in rows], source)
+    return table[kept], lines
 
 
 def _snap(frequency: Real, grid: Real) -> Real:
@@ -110,9 +111,15 @@ def _reference(document: TouchstoneDocument, count: int, source: SourceFile) -> 
     waves = stated[1].lower() if stated else "traveling" if solved else "power"
     if solved:
         for line, values in solved:
-            if len(solved) != count or len(values) != 4 or min(values[::2]) <= 0:
+            if len(solved) != count or len(values) != 4:
                 cause = "'Port Impedance' must follow every row, with two complex impedances"
                 raise source.error(cause, line)
+            if min(values[::2]) <= 0:
+                raise source.error(
+                    "a port impedance has no real part above zero, as in a waveguide below its "
+                    "cut-off; export the data renormalised to 50 ohm",
+                    line,
+                )
         return np.array([row.values for row in solved]).view(complex), waves
     impedances = list(document.options.reference)
     if keyword := document.keywords.get("reference"):

@@ -1,12 +1,13 @@
 """Sorts the lines of a Touchstone file into comments, keywords and rows of numbers."""
 
+import contextlib
 import re
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from labctl.errors import suggest
+from labctl.errors import InputError, suggest
 from labctl.formats.imported import Lines, SourceFile, quote
-from labctl.formats.numbers import has_decimal_commas, parse_row
+from labctl.formats.numbers import HERTZ, has_decimal_commas, parse_row, to_float
 from labctl.formats.touchstone.options import OptionLine, parse_options
 
 _KEYWORDS = (
@@ -24,6 +25,7 @@ _KEYWORDS = (
     "noise data",
     "end",
 )
+_FIRST = re.compile(r"[\s,;]")
 
 
 class Row(NamedTuple):
@@ -73,7 +75,7 @@ def parse_touchstone(source: SourceFile) -> TouchstoneDocument:
         elif section == "reference":
             start, value = document.keywords[section]
             document.keywords[section] = Keyword(start, f"{value} {text}"[:200])
-        elif document.option_line is None:
+        elif document.option_line is None and (section or to_float(_FIRST.split(text)[0]) is None):
             raise source.error(
                 f"{quote(text)} comes before any option line, such as '# GHz S MA R 50'; "
                 "a comment begins with '!'",
@@ -83,6 +85,11 @@ def parse_touchstone(source: SourceFile) -> TouchstoneDocument:
             rows.append((document.noise if section == "noise data" else document.data, line, text))
         else:
             raise source.error("data must follow [Network Data]", line)
+    if rows and document.option_line is None:
+        _assume_options(document, source, rows[0][1])
+    elif rows and rows[0][1] < (document.option_line or 0):
+        cause = f"this row comes before any option line, which is on line {document.option_line}"
+        raise source.error(cause, rows[0][1])
     decimal_comma = has_decimal_commas(text for _, _, text in rows)
     for block, line, text in rows:
         if values := parse_row(text, source, line, decimal_comma):
@@ -95,6 +102,18 @@ def _option_line(document: TouchstoneDocument, text: str, source: SourceFile, li
         document.options, document.option_line = parse_options(text, source, line), line
     else:
         source.warn(f"only the first option line, on line {document.option_line}, counts", line)
+
+
+def _assume_options(document: TouchstoneDocument, source: SourceFile, first_row: int) -> None:
+    """Those of a comment that reads as an option line, or else the standard's defaults."""
+    for line, text in reversed(document.comments):
+        words = text.lower().lstrip("#! ").split()
+        if line < first_row and len(words) > 2 and words[0] in HERTZ:
+            with contextlib.suppress(InputError):
+                document.options = parse_options(" ".join(words), source, line)
+                source.warn(f"there is no option line, so the comment {quote(text)} serves", line)
+                return
+    source.warn("there is no option line, so the standard's '# GHz S MA R 50' is assumed")
 
 
 def _keyword(document: TouchstoneDocument, text: str, source: SourceFile, line: int) -> str:

@@ -43,7 +43,7 @@ def write_touchstone(
     header += [*as_comments(bias, temperature), *omissions, f"Number of points: {len(rows)}"]
     if len(noise):
         header.append(f"Number of noise points: {len(noise)}")
-    lines = [f"! {_printable(line)}".rstrip() for line in header]
+    lines = [f"! {printable(line)}".rstrip() for line in header]
     lines += [f"# Hz S RI R {Z0:g}", "! Hz ReS11 ImS11 ReS21 ImS21 ReS12 ImS12 ReS22 ImS22"]
     lines += map(format_row, rows)
     if len(noise):
@@ -64,5 +64,5 @@ def _noise_block(network: TwoPort, last: float, omissions: list[str]) -> Real:
     return rows
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     return "".join(character if character.isprintable() else " " for character in text)
