@@ -5,7 +5,14 @@ from typing import TYPE_CHECKING, Any
 from labctl.errors import InputError, LabctlError, RunError
 
 if TYPE_CHECKING:
-    from labctl.api import deembed_network, extract_files, open_run, resume_run, run_sequence
+    from labctl.api import (
+        deembed_network,
+        extract_files,
+        open_bench,
+        open_run,
+        resume_run,
+        run_sequence,
+    )
     from labctl.results.run import Run
 
 __all__ = [
@@ -15,6 +22,7 @@ __all__ = [
     "RunError",
     "deembed_network",
     "extract_files",
+    "open_bench",
     "open_run",
     "resume_run",
     "run_sequence",

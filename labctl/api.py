@@ -18,7 +18,11 @@ from labctl.run.observer import Observer
 from labctl.store.source import damage_of
 
 if TYPE_CHECKING:
+    from contextlib import AbstractContextManager
+
     import skrf
+
+    from labctl.scripting import OpenBench
 
 ResultCallback = Callable[[dict[str, Any]], None]
 
@@ -86,6 +90,48 @@ def run_sequence(
     dry = DryRun(seed, time_scale) if sim else None
     execute(plan, choose_bench(bench, sim), out, _Callback(on_result), RunOptions(dry, force))
     return Run(out)
+
+
+def open_bench(
+    sequence: Described,
+    out: AnyPath,
+    *,
+    bench: Described | None = None,
+    measure: Iterable[str] | None = None,
+    sim: bool = False,
+    seed: int = 0,
+    force: bool = False,
+) -> "AbstractContextManager[OpenBench]":
+    """Open a bench for a `with` block, to set a bias and measure under a sequence's limits.
+
+    However the block ends, the bias is removed and the run file is closed.
+
+    Args:
+        sequence: Its YAML file or a dict. It needs no steps, and any that it has are not run.
+        out: The run file to write.
+        bench: The bench, likewise. A rehearsal without one uses the example bench.
+        measure: Which of "dc", "s" and "noise" the block may ask for. By default, all that the
+            bench and the sequence allow. Only those instruments need be ready.
+        sim: Whether to replace every instrument by its simulated twin.
+        seed: Of the simulated wafer and scatter.
+        force: Whether to overwrite `out`.
+
+    Example:
+        >>> with open_bench("sweep.yaml", "by_hand.h5", sim=True) as bench:
+        ...     for volts in (0.8, 1.2):
+        ...         _ = bench.set_bias(gate=volts, drain="1 V")
+        ...         print(f"{1e3 * bench.measure()['id']:.0f} mA")
+        5 mA
+        15 mA
+    """
+    from labctl.run.engine import RunOptions
+    from labctl.run.simulation import DryRun
+    from labctl.scripting import scripted
+
+    document, found = as_document(sequence, "sequence"), choose_bench(bench, sim)
+    options = RunOptions(DryRun(seed) if sim else None, force)
+    wanted = [measure] if isinstance(measure, str) else measure
+    return scripted(document, found, as_path(out, "out"), wanted, options, _warn)
 
 
 def resume_run(

@@ -39,6 +39,8 @@ FLAGS = {
     "noise_undetermined": "the noise parameters are too uncertain to mean anything",
     "off_band_model": "this frequency's own noise departs from the band's, as with pick-up",
     "no_band_fit": "under five frequencies, or no model suits them, so each has its own result",
+    "noise_from_model": "with no tuner, all but the noise figure at 50 ohm rests on a model",
+    "noise_at_tips": "with no tuner and no circuit, the noise is not de-embedded",
     "time_limit": "the time ran out before the target uncertainty was reached",
     "noise_target_missed": "the target uncertainty was not reached, and more time would not help",
     "receiver_uncalibrated": "the noise calibration failed at this frequency",

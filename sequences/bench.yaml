@@ -2,6 +2,7 @@
 vna:        {driver: keysight_pna, address: "GPIB0::16::INSTR"}
 input_smu:  {driver: keithley_2400, address: "GPIB0::24::INSTR", resistance: 1.2 ohm}
 output_smu: {driver: keithley_2600, address: "GPIB0::26::INSTR", channel: a, remote_sense: true}
+third_smu:  {driver: keithley_2400, address: "GPIB0::22::INSTR"}  # for a body; delete it if you have none
 receiver:   {driver: keysight_n8975a, address: "GPIB0::8::INSTR"}
 tuner:      {driver: focus_ituner, address: "TCPIP0::127.0.0.1::23::SOCKET"}
 switch:     {driver: keysight_11713, address: "GPIB0::28::INSTR", input: 109, output: 110}

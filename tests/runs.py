@@ -4,6 +4,7 @@ import contextlib
 import csv
 import io
 import os
+import re
 import shutil
 import threading
 from dataclasses import replace
@@ -38,7 +39,7 @@ EXAMPLE = (ROOT / "sequences" / "bench.yaml").read_text()
 # Its instruments with nothing wrong but scatter. What the powers themselves put right is left to
 # its typical size, as in most users' files.
 _STATED = {n: x for n, x in CERTAIN.items() if "_reflection" not in n and n != "gain_drift"}
-PLAIN = EXAMPLE[: EXAMPLE.index("  temperature:")] + (
+PLAIN = re.sub("third_smu.*\n", "", EXAMPLE[: EXAMPLE.index("  temperature:")]) + (
     "room_temperature: 23 C\nchuck_temperature: 300 K\nsimulation: {imperfections: true}\n"
 )
 BENCH = PLAIN + yaml.safe_dump({"uncertainty": _STATED}, default_flow_style=None, width=999)

@@ -62,7 +62,8 @@ SHUTDOWN = [
         _SHUTDOWN,
         ("for last in (False, True):", "for last in (True,):"),
         ("for role in reversed(up) if", "for role in up if"),
-        ("if plan else ROLES", "if plan else ROLES[::-1]"),
+        ("_USUAL_ORDER = (THIRD, INPUT, OUTPUT)", "_USUAL_ORDER = (THIRD, OUTPUT, INPUT)"),
+        ("_USUAL_ORDER = (THIRD, INPUT, OUTPUT)", "_USUAL_ORDER = (INPUT, OUTPUT, THIRD)"),
         ("partial(ramp, station.smus[role], 0.0, pace, station.clock)", "lambda: None"),
         ("and _holds_device_off(station, plan):", "and False:"),
         ("level * output < 0", "level < 0"),
@@ -104,7 +105,7 @@ PROBE_MOVES = [
     *_in(
         "run/sweeper.py",
         "run/test_wafers.py",
-        ("oxide\n            self._bias.switch_off()", "oxide\n            pass"),
+        ("oxide\n            self.bias.switch_off()", "oxide\n            pass"),
     ),
 ]
 

@@ -1,10 +1,11 @@
 """What all drivers share: their description, errors that say where, and checked options."""
 
 from collections.abc import Callable, Collection, Iterable
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, Self, cast
 
 from labctl_drivers.errors import InstrumentError, LinkError, WrongInstrument
 from labctl_drivers.link import Link
+from labctl_drivers.roles import Instrument
 
 Role = Literal["vna", "smu", "receiver", "tuner", "switch", "prober"]
 Step = Callable[[], object]
@@ -31,6 +32,16 @@ class Driver:
     def __init__(self, link: Link, write_termination: str = "\n", read_termination: str = "\n"):
         self.link = link
         link.describe(self.name, write_termination, read_termination)
+
+    def __enter__(self) -> Self:
+        """Connect. No limit applies: for that there is `labctl.open_bench`."""
+        cast(Instrument, self).connect()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        """Switch off with no ramp, give the borrowed settings back, and close the link."""
+        instrument = cast(Instrument, self)
+        self._try_all([instrument.make_safe, instrument.release, self.link.close])
 
     def recover(self) -> None:
         self.link.recover()

@@ -17,10 +17,11 @@ from labctl.analysis.noise_shares import shares, with_device_noise
 from labctl.analysis.uncertainty.propagation import Outputs
 from labctl.deembed import Fixture
 from labctl.deembed.fitted.fixture import current_elements
-from labctl.devices import DeviceKind
+from labctl.devices import DeviceKind, two_port
 from labctl.twoport.correlation import correlation_coefficient
 from labctl.twoport.matrix import Complex, Real
 from labctl.twoport.network import TwoPort
+from labctl.twoport.parameters import db
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class ResultChain:
     """The function from a measured two-port, its fixture and its elements to every result."""
 
     spot_frequency: float
+    is_transistor: bool
     kind: DeviceKind | None
     conditions: Mapping[str, float]
     weights: Real | None = None  # of the noise rows, as `DeviceKind.figures` takes them
@@ -46,9 +48,11 @@ class ResultChain:
         device, cy = fixture.remove(dut, temperature), None
         if device.s.ndim > dut.s.ndim and np.ndim(temperature) == 0:  # only the noise differs
             device = TwoPort(device.frequency, device.s[0], device.noise_frequency, device.ca)
-        values: dict[str, Any] = dict(
-            zip(("ft", "fmax"), at_spot(device, self.spot_frequency), strict=True)
-        )
+        values: dict[str, Any] = {}
+        if self.is_transistor:
+            values |= zip(("ft", "fmax"), at_spot(device, self.spot_frequency), strict=True)
+        else:
+            values |= two_port.figures(device.s_at(np.array([self.spot_frequency]))[..., 0, :, :])
         values |= current_elements(fixture)
         kind, kelvin, noise = self.kind, temperature + elements.get("heating", 0.0), {}
         if dut.has_noise:
@@ -59,6 +63,7 @@ class ResultChain:
                 ca = self.band(device, elements, kelvin) if self.band else spot.ca
                 dut, device = with_device_noise(fixture, dut, device, ca), replace(device, ca=ca)
             noise = noise_columns(device.ca, s) | own
+            noise |= {} if self.is_transistor else {"gain_db": db(np.abs(s[..., 1, 0]) ** 2)}
         if kind:
             cy = kind.noise_sources(device, elements, kelvin) if dut.has_noise else None
             per_point, per_frequency = kind.figures(

@@ -41,7 +41,7 @@ class DcCurves:
     def __init__(self, kind: DeviceKind, by_sweep: bool) -> None:
         """`by_sweep` says that each sweep may be of another device, as other tools' files are."""
         self._kind, self._by_sweep = kind, by_sweep
-        bias = [name for terminal in (*kind.terminals, *kind.auxiliary) for name in terminal[1:]]
+        bias = [name for terminal in kind.every_terminal for name in terminal[1:]]
         self._names = [*bias, *(f"{name}_set" for name in bias), *DEVICE, "temperature"]
         self._columns = defaultdict[str, "array[float]"](lambda: array("d"))
         self._flags: dict[int, list[str]] = {}

@@ -9,7 +9,7 @@ from labctl.analysis.uncertainty import linear_fit
 from labctl.analysis.uncertainty.linear_fit import LinearFit
 from labctl.analysis.uncertainty.perturbations import Perturbations
 from labctl.circuits.problem import CircuitFit
-from labctl.devices.kind import ColdSweep, DeviceKind
+from labctl.devices.kind import ColdSweep, DeviceKind, ThirdSweep
 from labctl.flags import CIRCUIT_FLAGS, with_flags
 from labctl.point_result import PointResult
 
@@ -21,6 +21,7 @@ class CircuitFitter:
     kind: DeviceKind
     settings: Settings
     cold: ColdSweep | None
+    third: ThirdSweep | None
 
     def fit(
         self, result: PointResult, shared: Mapping[str, float], start: Mapping[str, float] | None
@@ -78,6 +79,10 @@ class CircuitFitter:
         found = self.cold.conditions(conditions) if self.cold else {}
         return conditions | {n: v for n, v in found.items() if n in derived and math.isfinite(v)}
 
+    def of_third(self, result: PointResult) -> Mapping[str, float]:
+        """What a sweep of the third terminal says of the point."""
+        return self.third.conditions(self.conditions(result), result.device) if self.third else {}
+
     def held(self, result: PointResult) -> dict[str, float]:
         """The elements that are not fitted. The user's word goes before the layout's and cold's."""
         held = dict(self.cold.series) if self.cold and self.settings.series == "cold" else {}
@@ -86,7 +91,11 @@ class CircuitFitter:
     def held_in_full(self, result: PointResult) -> dict[str, float]:
         """The cold points are part of that fit, which does better than their extrapolation."""
         own = {name: self.settings.known[name] for name in self.settings.of_full_circuit}
-        return self.kind.full_known(self.conditions(result)) | self._stated(result) | own
+        return (
+            self.kind.full_known({**self.conditions(result), **self.of_third(result)})
+            | self._stated(result)
+            | own
+        )
 
     def cold_errors(self, result: PointResult, circuit: CircuitFit) -> dict[str, Perturbations]:
         """The errors of what the point takes from the cold ones."""

@@ -102,7 +102,7 @@ class ResultWriter:
                 yield ended
 
     def _sample(self, sweep: StoredSweep) -> tasks.SharingSample:
-        picks = spaced(sweep.points, SHARING_SAMPLE if sweep.settings.device else 0)
+        picks = spaced(sweep.points, SHARING_SAMPLE if sweep.settings.kind else 0)
         points = [self._run_analysis.analysed(sweep, point) for point in picks]
         return tasks.SharingSample(sweep.analysis, points)
 

@@ -21,7 +21,7 @@ from labctl.analysis.uncertainty.sources import ErrorSources, SharedChanges
 from labctl.circuits.problem import CircuitFit
 from labctl.deembed import Fixture
 from labctl.deembed.checks import device_flags, over_deembedded
-from labctl.devices.kind import ColdSweep
+from labctl.devices.kind import ColdSweep, ThirdSweep
 from labctl.flags import CIRCUIT_FLAGS, merge, with_flags
 from labctl.noise.cold_source import fit_cold_source
 from labctl.noise.fit import NoiseFit
@@ -86,6 +86,7 @@ class SweepAnalysis:
     live: bool = True
     cold: ColdSweep | None = None
     cold_points: Sequence[Measurement] = ()  # those before the sweep, for its full circuit
+    third: ThirdSweep | None = None
     _start: Mapping[str, float] | None = None
     _others: dict[str, Fixture] = field(default_factory=dict)
 
@@ -94,7 +95,7 @@ class SweepAnalysis:
         cls, settings: Settings, dummies: Mapping[str, TwoPort], first: TwoPort, live: bool = True
     ) -> "SweepAnalysis":
         fixture = deembed.prepare(settings.method, dummies, settings.known, first, settings.device)
-        parts = perturbations.dummy_noise(fixture, perturbations.REPEATS if settings.device else 1)
+        parts = perturbations.dummy_noise(fixture, perturbations.REPEATS if settings.kind else 1)
         return cls(settings, dummies, fixture, perturbations.join(parts) if parts else None, live)
 
     def point(self, measurement: Measurement, receiver: ReceiverCalibration | None) -> PointResult:
@@ -113,9 +114,12 @@ class SweepAnalysis:
         dut, circuit = errors.dut, None
         with flagging_failure(result):
             device = self.fixture.remove(dut, temperature)
-            figures = transit_frequencies(device, self.settings.spot_frequency)
-            result.device, result.values["spot_frequency"] = device, figures.spot_frequency
-            result.flags = merge(result.flags, figures.flags)
+            spot = self.settings.spot_frequency
+            if self.settings.is_transistor:
+                figures = transit_frequencies(device, spot)
+                spot, result.flags = figures.spot_frequency, merge(result.flags, figures.flags)
+            middle = float(device.frequency[len(device.frequency) // 2])
+            result.device, result.values["spot_frequency"] = device, spot or middle
             if over_deembedded(dut, device):
                 result.flags = merge(result.flags, ["over_deembedded"])
             if device.has_noise:
@@ -135,7 +139,7 @@ class SweepAnalysis:
                 "frequency": fit.frequency[at],
             }
         with flagging_failure(result):
-            if self.settings.device:
+            if self.settings.kind:
                 circuit = self.fitter.fit(result, {}, self._start)
                 self._start = circuit.elements
         with flagging_failure(result):
@@ -156,7 +160,7 @@ class SweepAnalysis:
     @property
     def fitter(self) -> CircuitFitter:
         assert self.settings.kind is not None
-        return CircuitFitter(self.settings.kind, self.settings, self.cold)
+        return CircuitFitter(self.settings.kind, self.settings, self.cold, self.third)
 
     def probed(
         self, measurement: Measurement, receiver: ReceiverCalibration | None, temperature: float
@@ -184,7 +188,7 @@ class SweepAnalysis:
         self, result: PointResult, errors: ErrorSources, circuit: CircuitFit | None
     ) -> tuple[PointResult, ResultChain]:
         """A copy of the result with this circuit and every number that follows, and how they do."""
-        chain = ResultChain(result.values["spot_frequency"], None, {})
+        chain = ResultChain(result.values["spot_frequency"], self.settings.is_transistor, None, {})
         if errors.bound is not None:
             chain = replace(chain, bound=errors.inside(errors.bound[None])[0])
         band = None
@@ -210,6 +214,7 @@ class SweepAnalysis:
             result.model_s, result.values["fit_error"] = circuit.s, circuit.fit_error
             is_full = chain.kind.netlist_of(elements) is not chain.kind.netlist
             result.values["full_circuit"] = float(is_full)
+            result.values |= self.fitter.of_third(result)
             result.flags = merge((f for f in result.flags if f not in CIRCUIT_FLAGS), circuit.flags)
             result.flags = with_flags(
                 result.flags, band_unphysical=chain.kind.is_impossible(values)

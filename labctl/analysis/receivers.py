@@ -8,7 +8,8 @@ from typing import NamedTuple
 from labctl.analysis.pools.pool import Pool
 from labctl.bench_uncertainty import BenchUncertainty
 from labctl.noise.calibration_errors import calibration_errors
-from labctl.noise.receiver import ReceiverCalibration, calibrate
+from labctl.noise.receiver import ReceiverCalibration
+from labctl.noise.y_factor import AnyCalibration, calibration_of
 from labctl.point_result import PointResult, flagging_failure
 from labctl.store import codec
 from labctl.store.layout import Record, RunSource
@@ -17,7 +18,7 @@ _Work = tuple[Record, BenchUncertainty]
 
 
 class Calibrated(NamedTuple):
-    receiver: ReceiverCalibration | None
+    receiver: AnyCalibration | None
     error: str  # why there is none
 
 
@@ -54,8 +55,9 @@ def _calibrate(work: _Work) -> bytes:
     """Pickled even for this process, since the order of a sum can depend on an array's strides."""
     receiver, failure = None, PointResult()
     with flagging_failure(failure):
-        receiver = calibrate(codec.decode_calibration(work[0]), work[1])
+        receiver = calibration_of(codec.decode_calibration(work[0]), work[1])
         # The receiver keeps them. If they fail, each point that needs them will say so.
         with contextlib.suppress(Exception):
-            calibration_errors(receiver)
+            if isinstance(receiver, ReceiverCalibration):
+                calibration_errors(receiver)
     return pickle.dumps(Calibrated(receiver, failure.error))

@@ -8,6 +8,8 @@ from typing import Any
 from labctl import deembed, units
 from labctl.bench_uncertainty import BenchUncertainty
 from labctl.devices import DeviceKind, kinds
+from labctl.devices.registry import every_kind
+from labctl.devices.two_port import TWO_PORT
 from labctl.errors import InputError, suggest
 from labctl.plausible import unusual
 
@@ -47,7 +49,13 @@ class Settings:
 
     @property
     def kind(self) -> DeviceKind | None:
-        return None if self.device is None else kinds()[_chosen("device", self.device, kinds())]
+        """None where there is no circuit to fit."""
+        return kinds().get(_chosen("device", self.device, every_kind())) if self.device else None
+
+    @property
+    def is_transistor(self) -> bool:
+        """Whether fT and fmax mean anything."""
+        return self.device != TWO_PORT.name
 
     @property
     def bench(self) -> BenchUncertainty:
@@ -87,7 +95,7 @@ class Settings:
         _chosen("circuit", self.circuit, CIRCUITS)
         _chosen("noise_fit", self.noise_fit, NOISE_FITS)
         if self.noise_fit == "band" and not kind:
-            raise InputError("a fit over the band needs the kind of device", key="noise_fit")
+            raise InputError("a fit over the band needs a kind of transistor", key="noise_fit")
         if self.circuit == "full" and not (kind and kind.full):
             able = " or ".join(name for name, own in kinds().items() if own.full)
             raise InputError(f"a full circuit needs a device of kind {able}", key="circuit")

@@ -5,6 +5,7 @@ import math
 import pickle
 import re
 from collections import defaultdict, deque
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from labctl.analysis.pipeline import SweepAnalysis, unanalysed
@@ -17,7 +18,7 @@ from labctl.bench_uncertainty import BenchUncertainty, completed
 from labctl.devices import DeviceKind
 from labctl.errors import AnalysisError
 from labctl.flags import merge, split_flags
-from labctl.noise.receiver import ReceiverCalibration
+from labctl.noise.y_factor import AnyCalibration
 from labctl.point_result import PointResult, flagging_failure
 from labctl.records import SAME_TEMPERATURE, Measurement
 from labctl.store import codec
@@ -26,7 +27,7 @@ from labctl.store.meta import joined_wafers
 from labctl.twoport.correlation import T0
 from labctl.twoport.network import TwoPort
 
-MOST_COLD_POINTS = 200
+MOST_COLD_POINTS, MOST_THIRD_POINTS = 200, 20_000
 
 _PLACE = ("wafer", "die_column", "die_row", "subsite")
 
@@ -103,13 +104,17 @@ def with_drift(
 
 
 class _ColdPoints:
-    """The cold points of the device that is being measured, up to the present one."""
+    """The cold points of the device that is being measured, up to the present one.
+
+    It also keeps the bias of the points that have a level on the third terminal.
+    """
 
     def __init__(self, source: RunSource) -> None:
         self._source, self._next, self._joined = source, 0, joined_wafers(source.meta)
         self._place: tuple[float | None, ...] = ()
         self._temperature = 0.0
         self.points: deque[Measurement] = deque(maxlen=MOST_COLD_POINTS)
+        self.of_third: deque[Mapping[str, float]] = deque(maxlen=MOST_THIRD_POINTS)
         self.changed = False
         self._missed = False  # whether a sweep of this device has ended without any
 
@@ -132,8 +137,14 @@ class _ColdPoints:
         if place != self._place or abs(temperature - self._temperature) > SAME_TEMPERATURE:
             self._place, self._temperature, self.changed = place, temperature, True
             self.points.clear()
+            self.of_third.clear()
             self._missed = False
-        if kind.is_cold(measurement.bias) and "compliance" not in measurement.flags:
+        if "compliance" in measurement.flags:
+            return
+        if any(terminal.voltage in measurement.bias for terminal in kind.auxiliary):
+            self.of_third.append(measurement.bias)
+            self.changed = True
+        if kind.is_cold(measurement.bias):
             self.points.append(measurement)
             self.changed = True
 
@@ -147,7 +158,7 @@ class StoredSweep:
     points: list[int] = field(default_factory=list)
     analysis: bytes | None = None  # a pickled SweepAnalysis, once a point has had S-parameters
     warnings: list[str] = field(default_factory=list)
-    receivers: dict[int, ReceiverCalibration | None] = field(default_factory=dict)  # by calibration
+    receivers: dict[int, AnyCalibration | None] = field(default_factory=dict)  # by calibration
 
 
 class RunAnalysis:
@@ -185,7 +196,8 @@ class RunAnalysis:
         if measurement.network is not None and sweep.analysis is None:
             with flagging_failure(bare):
                 self._prepare(sweep, measurement, self._dummies.before(action, wafer_of(record)))
-        if measurement.network is None or sweep.analysis is None:
+        analysis = sweep.analysis if measurement.network else None
+        if analysis is None and (measurement.network or not measurement.readings):
             return PointTask({}, bare)
         with flagging_failure(bare):
             if measurement.readings is not None:
@@ -196,12 +208,17 @@ class RunAnalysis:
                 sweep.receivers[key] = receiver
                 if error:
                     raise AnalysisError(error)
-        return PointTask(record, bare, sweep.analysis, receiver)
+        return PointTask(record, bare, analysis, receiver, sweep.settings)
 
     def end_sweep(self) -> StoredSweep | None:
         """The sweep, whose analysis now knows the cold points among its own."""
         sweep, self.sweep = self.sweep, None
-        if sweep and sweep.analysis and self._cold.points and self._cold.changed:
+        if (
+            sweep
+            and sweep.analysis
+            and (self._cold.points or self._cold.of_third)
+            and self._cold.changed
+        ):
             analysis = pickle.loads(sweep.analysis)
             sweep.warnings += self._add_cold(analysis)
             sweep.analysis = freeze(analysis)
@@ -237,7 +254,10 @@ class RunAnalysis:
             # Only S is wanted here, and that does not depend on the temperature.
             remove = analysis.fixture.remove
             points = [(m.bias, m.network and remove(m.network, T0)) for m in self._cold.points]
-            if points and (kind := analysis.settings.kind):
+            kind = analysis.settings.kind
+            if kind and self._cold.of_third:
+                analysis.third = kind.analyse_third(self._cold.of_third)
+            if kind and points:
                 analysis.cold = kind.analyse_cold(points)
                 with_s = [m for m in self._cold.points if m.network]
                 analysis.cold_points = spaced(with_s, COLD_SAMPLE)

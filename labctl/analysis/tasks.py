@@ -6,6 +6,7 @@ a result depends on the warm starts within its own block and on nothing before.
 
 import pickle
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import cloudpickle
@@ -13,8 +14,10 @@ import numpy as np
 
 from labctl.analysis.pipeline import SweepAnalysis
 from labctl.analysis.second_pass import Sampled, SecondPass, SharedElements
+from labctl.analysis.settings import Settings
+from labctl.analysis.y_factor import with_y_factor, without_noise
 from labctl.flags import merge
-from labctl.noise.receiver import ReceiverCalibration
+from labctl.noise.y_factor import AnyCalibration, YFactorCalibration
 from labctl.point_result import PointResult, flagging_failure
 from labctl.store import codec
 from labctl.store.layout import Record
@@ -37,17 +40,21 @@ class PointTask(NamedTuple):
     raw: Record
     bare: PointResult
     analysis: bytes | None = None
-    receiver: ReceiverCalibration | None = None
+    receiver: AnyCalibration | None = None
+    settings: Settings = Settings()
 
 
 class AnalysedPoint(NamedTuple):
     raw: Record
-    receiver: ReceiverCalibration | None
+    receiver: AnyCalibration | None
     first: Record
 
     def decoded(self) -> Sampled:
-        result = codec.decode_result(self.first)
-        return Sampled(result, codec.decode_measurement(self.raw), self.receiver)
+        """Noise that was measured with no tuner has no part in the fits, and is left out."""
+        result, measurement = codec.decode_result(self.first), codec.decode_measurement(self.raw)
+        if isinstance(self.receiver, YFactorCalibration):
+            return Sampled(without_noise(result), replace(measurement, readings=None), None)
+        return Sampled(result, measurement, self.receiver)
 
 
 class SharingSample(NamedTuple):
@@ -68,13 +75,27 @@ class BlockAnalysis:
         self._analysis: SweepAnalysis | None = None
 
     def analyse(self, task: PointTask) -> PointResult:
-        if task.analysis is None:
-            return task.bare
-        self._analysis = analysis = self._analysis or pickle.loads(task.analysis)
-        result = analysis.point(codec.decode_measurement(task.raw), task.receiver)
-        result.flags = merge(result.flags, task.bare.flags)
-        result.error = task.bare.error or result.error
-        return result
+        result, receiver, analysis = task.bare, task.receiver, None
+        if task.analysis is not None:
+            self._analysis = analysis = self._analysis or pickle.loads(task.analysis)
+            tuned = None if isinstance(receiver, YFactorCalibration) else receiver
+            result = analysis.point(codec.decode_measurement(task.raw), tuned)
+            result.flags = merge(result.flags, task.bare.flags)
+            result.error = task.bare.error or result.error
+        return _with_y_factor(result, task, task.settings, analysis)
+
+
+def _with_y_factor(
+    result: PointResult,
+    point: PointTask | AnalysedPoint,
+    settings: Settings,
+    analysis: SweepAnalysis | None,
+) -> PointResult:
+    if isinstance(point.receiver, YFactorCalibration):
+        with flagging_failure(result):
+            measurement = codec.decode_measurement(point.raw)
+            return with_y_factor(result, measurement, point.receiver, settings, analysis)
+    return result
 
 
 def analyse_block(tasks: Sequence[PointTask]) -> list[Record]:
@@ -96,9 +117,11 @@ def refined(work: Refinement) -> Iterator[PointResult]:
     second = SecondPass(pickle.loads(work.analysis)) if work.analysis else None
     shared = pickle.loads(work.shared)
     for point in work.points:
-        yield (
-            second.refine(point.decoded(), shared) if second else codec.decode_result(point.first)
-        )
+        result = codec.decode_result(point.first)
+        if second and result.model_s is not None:
+            result = second.refine(point.decoded(), shared)
+            result = _with_y_factor(result, point, second.analysis.settings, second.analysis)
+        yield result
 
 
 def refine_block(work: Refinement) -> list[PointResult]:

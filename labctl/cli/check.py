@@ -16,6 +16,7 @@ from labctl.sequence.needs import (
     REALIGNMENT_NOTICE,
     check_bench,
     needs_realignment,
+    notices,
     roles_used,
     unconnected,
 )
@@ -30,8 +31,9 @@ def check(args: Namespace) -> None:
     plan = make_plan(Document.read(args.sequence))
     bench = load_bench(Document.read(args.bench)) if args.bench else None
     if bench:
+        plan = plan.on(bench.roles)
         check_bench(plan, bench)
-    for doubt in (*plan.doubts(), *(bench.doubts() if bench else ())):
+    for doubt in notices(plan, bench) if bench else plan.doubts():
         warn(doubt)
     for action in plan.actions[:LISTED_ACTIONS]:
         _describe(plan, action)
@@ -52,7 +54,7 @@ def check(args: Namespace) -> None:
     if bench:
         _describe_bench(plan, bench)
     seconds = timing.total(plan)
-    if bench and plan.uses_receiver:
+    if bench and plan.uses_receiver and plan.has_tuner:
         seconds += _count_crossings(plan, bench)
     try:
         if expected := forecast(plan, bench or choose_bench(None, sim=True)):
@@ -115,7 +117,8 @@ def _describe(plan: Plan, action: Action) -> None:
     elif isinstance(action, Calibrate):
         noise = plan.sequence.noise
         assert noise is not None
-        counts = f"{units.counted(len(noise.frequencies), 'frequency')}, {noise.states} states"
+        counts = f"{units.counted(len(noise.frequencies), 'frequency')}, "
+        counts += f"{noise.states} states" if plan.has_tuner else "no tuner"
         print(f"calibrate {action.what} on the {action.place}: {counts}")
     elif isinstance(action, Verify | Dummy):
         print(f"{'verify on' if isinstance(action, Verify) else 'measure'} the {action.place}")
@@ -130,7 +133,13 @@ def _list_points(plan: Plan, sweep: Sweep) -> None:
     names, kinds = [t.name for t in plan.terminals], list(levels.units)
     if levels.search:
         names[0], kinds[0] = f"{names[0]} for", "A"
-    for i in range(count) if count <= LISTED_POINTS else (0, 1, 2, None, count - 2, count - 1):
+    for i in (
+        ()
+        if not names
+        else range(count)
+        if count <= LISTED_POINTS
+        else (0, 1, 2, None, count - 2, count - 1)
+    ):
         if i is None:
             print("      ...")
             continue

@@ -24,6 +24,7 @@ def doctor(args: Namespace) -> None:
     bench = choose_bench(args.bench, args.sim)
     plan = make_plan(Document.read(args.sequence)) if args.sequence else None
     if plan:
+        plan = plan.on(bench.roles)
         check_bench(plan, bench)
     faulty = []
     with ExitStack() as stack:

@@ -14,7 +14,7 @@ from labctl.results.run import Run, results
 
 TABLE_ROWS = 40
 EVENT_ROWS = 20
-_NOTES = ("corrected", "merged")
+_NOTES = ("corrected", "merged", "harm")
 
 
 def info(args: Namespace) -> None:
@@ -80,6 +80,9 @@ def summarise(path: Path, table: bool = False) -> None:
         print(f"  Equivalent circuit: {show_circuits(facts['circuits'])}.")
     found = [check["said"] for check in facts["checks"]]
     found += [event["message"] for event in facts["events"] if event["kind"] in _NOTES]
+    if "device" in (facts.get("simulation") or {}) and "extracted_from" not in facts:
+        harmed = any(event["kind"] == "harm" for event in facts["events"])
+        found.insert(0, facts["simulation"]["device"] + ("" if harmed else " No harm came to it."))
     notices = (facts["typical_uncertainties"], facts["bias_warning"], *facts["damage"])
     for text in filter(None, (*found, *notices)):
         print(f"  {text}")

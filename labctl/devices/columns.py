@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from labctl import columns
 from labctl.columns import NOISE, POINTS, Cell, Column, Group, Shown
-from labctl.devices.terminals import Terminals
+from labctl.devices.terminals import Kind
 
 
 def element(
@@ -24,15 +24,19 @@ def source(name: str, symbol: str, table: str, shown: Shown, title: str = "") ->
     return Column(name, "A^2/Hz", symbol, table, Group.SOURCE, title, shown, cell)
 
 
-def bias(terminals: Terminals) -> Iterator[Column]:
+def bias(kind: Kind) -> Iterator[Column]:
     """The measured bias, and the levels that were asked for."""
-    control, output = terminals.control, terminals.output
+    control, output = kind.terminals
     for name, unit, cell in (
         (control.voltage, "V", Cell(f"{control.voltage.upper()}/V", 1, 3)),
         (output.voltage, "V", Cell(f"{output.voltage.upper()}/V", 1, 3)),
+        *((t.voltage, "V", Cell(f"{t.voltage.upper()}/V", 1, 3)) for t in kind.auxiliary),
         (output.current, "A", Cell(f"{output.current.upper()}/mA", 1e3, 3)),
-        (control.current, "A", None),
+        *((t.current, "A", None) for t in (control, *kind.auxiliary)),
     ):
-        symbol, shown = f"{name[0]}_{name[1:]}".upper(), Shown.NOTEBOOK if cell else Shown.NOWHERE
+        symbol, shown = (
+            f"{name[0]}_{name[1:].lstrip('_')}".upper(),
+            Shown.NOTEBOOK if cell else Shown.NOWHERE,
+        )
         yield Column(name, unit, symbol, group=Group.BIAS, shown=shown, cell=cell)
         yield from columns.plain(unit, f"{name}_set {name}_target")

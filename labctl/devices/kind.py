@@ -1,7 +1,7 @@
 """What labctl needs to know of a kind of device. See docs/architecture.md to add one."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, cached_property
 from math import isfinite
@@ -19,7 +19,7 @@ from labctl.circuits.spice import Subcircuit
 from labctl.circuits.sweep.model import SweepModel
 from labctl.columns import Column, unit_of
 from labctl.devices.laws import Law, Points
-from labctl.devices.terminals import Terminal, Terminals
+from labctl.devices.terminals import Kind
 from labctl.errors import InputError, suggest
 from labctl.twoport.correlation import cy_to_ca
 from labctl.twoport.grid import covered
@@ -53,6 +53,13 @@ class ColdSweep(Protocol):
         """By source, independent 1σ changes of `series` and of what is `given`."""
 
 
+class ThirdSweep(Protocol):
+    """What a device's points at several levels of its third terminal say of it."""
+
+    def conditions(self, bias: Numbers, device: TwoPort | None) -> Numbers:
+        """At another bias point, whose de-embedded S is given. Nothing if they do not reach it."""
+
+
 class Unleaded(NamedTuple):
     """A device's circuit with no inductance at its ports, so that a fixture's lines show."""
 
@@ -62,21 +69,12 @@ class Unleaded(NamedTuple):
     start: tuple[Numbers, tuple[float, float], tuple[float, float]] | None = None
 
 
-class DeviceKind(ABC):
+class DeviceKind(Kind, ABC):
     """A kind of device: its terminals, its equivalent circuit, and the results that follow.
 
     Elements, temperatures and two-ports may have leading axes, which hold copies of one bias
     point, in all the methods that give noise and figures.
     """
-
-    name: str  # in sequences and after --device
-    title: str  # in reports
-    terminals: Terminals
-    auxiliary: Sequence[Terminal] = ()  # at most one, which a sequence may bias with a third SMU
-    across: str  # the name of the voltage from the control terminal to the output one
-    simulated_as: str  # the simulator's device that stands in for it in a dry run
-    off_at_zero = False  # whether it is surely off with 0 V on its control terminal
-    is_bipolar = False  # whether its DC curves are shown as a Gummel plot
 
     netlist: Netlist  # the basic circuit
     full: type[SweepModel] | None = None  # a fuller one, for a fit to a whole sweep's S and noise
@@ -267,6 +265,20 @@ class DeviceKind(ABC):
 
     def analyse_cold(self, points: Sequence[tuple[Numbers, TwoPort | None]]) -> ColdSweep | None:
         """From the bias and the de-embedded S of the points that are cold."""
+        return None
+
+    def analyse_third(self, points: Sequence[Numbers]) -> ThirdSweep | None:
+        """From the bias of the points whose third terminal has an SMU."""
+        return None
+
+    def usual_noise(
+        self, elements: Values, frequency: Real, kelvin: Any, conditions: Numbers, draws: Real
+    ) -> Callable[[Real], Complex] | None:
+        """The intrinsic C_Y of a usual device, as a function of its output's source alone.
+
+        With no tuner only that can be measured. `draws` is (copy, 2): standard normal departures
+        from the usual input source and correlation. None if nothing is usual for this kind.
+        """
         return None
 
     def laws(self, points: Points) -> list[Law]:

@@ -1,10 +1,11 @@
 """A device's biased terminals, by what each does."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
-# The places of the terminals, in `Terminals` and in each row of a sweep's levels.
-CONTROL, OUTPUT = 0, 1
-ROLES = ("input_smu", "output_smu")  # the SMU of the bench that drives each
+# The places of the terminals, in `Kind.every_terminal` and in each row of a transistor's levels.
+CONTROL, OUTPUT, THIRD = 0, 1, 2
+ROLES = ("input_smu", "output_smu", "third_smu")  # the SMU of the bench that drives each
 
 
 class Terminal(NamedTuple):
@@ -20,3 +21,21 @@ class Terminals(NamedTuple):
 
     control: Terminal
     output: Terminal
+
+
+class Kind:
+    """A kind of device, as far as it takes to bias one. `DeviceKind` adds a circuit."""
+
+    name: str  # in sequences and after --device
+    title: str  # in reports
+    terminals: Terminals
+    auxiliary: Sequence[Terminal] = ()  # at most one, which a sequence may bias with a third SMU
+    across: str  # the name of the voltage from the control terminal to the output one
+    simulated_as: str  # the simulator's device that stands in for it in a dry run
+    off_at_zero = False  # whether it is surely off with 0 V on its control terminal
+    on_at_zero = False  # whether it may conduct fully there, as a depletion device does
+    is_bipolar = False  # whether its DC curves are shown as a Gummel plot
+
+    @property
+    def every_terminal(self) -> tuple[Terminal, ...]:
+        return *self.terminals, *self.auxiliary

@@ -40,7 +40,9 @@ def _given(digest: Digest, kind: DeviceKind) -> set[str]:
         for meta in digest.meta.get("wafers") or [digest.meta]
     ]
     full = digest.column("full_circuit") == 1
-    cold = {"cold_points"} if np.isfinite(digest.column("cold_points")[full]).all() else set()
-    return cold.union(set.intersection(*known)) | (
+    # Measurements take the place of some assumptions, and leave a column that is no element.
+    others = {name for one in (kind.full.assumptions if kind.full else ()) for name in one.also}
+    measured = {n for n in others - kind.units.keys() if np.isfinite(digest.column(n)[full]).all()}
+    return measured.union(set.intersection(*known)) | (
         digest.bias_names.keys() & kind.conditions.keys()
     )

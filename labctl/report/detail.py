@@ -80,7 +80,7 @@ class Detailer:
             columns = {"frequency": result.device.noise_frequency, **result.noise}
             found["noise"] = plain_table(columns | raw_noise(raw, result))
             found["noise"]["flags"] = [join_flags(flags) for flags in result.noise_flags]
-        if "powers" in raw and result.raw_ca is not None:
+        if "powers" in raw and result.raw_ca is not None and raw["powers"]["state"].any():
             try:
                 found["states"] = _states(raw, self._receiver(source, raw), result)
             except LabctlError as error:

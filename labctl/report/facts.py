@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from labctl import units
-from labctl.devices import kinds
+from labctl.devices.registry import every_kind
 from labctl.errors import first_few
 from labctl.flags import FLAGS, merge
 from labctl.report.circuit import circuits_of
@@ -27,7 +27,7 @@ def title(digest: Digest, groups: list[DeviceGroup], kind: str | None) -> str:
     """The device, with the geometry that all of its points share."""
     device = digest.meta.get("device") or {}
     kind = device.get("kind") or digest.meta.get("settings", {}).get("device") or kind
-    kind = kinds()[kind].title if kind and kind in kinds() else kind
+    kind = every_kind()[kind].title if kind and kind in every_kind() else kind
     parts = [" ".join(filter(None, (kind, device.get("name"))))]
     for name in ("length", "finger_width", "fingers", "temperature"):
         values = {group.traits.get(name) for group in groups} or {device.get(name)}

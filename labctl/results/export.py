@@ -94,7 +94,7 @@ def export(
         raise InputError("this is a file; name a folder to export to", file=folder)
     if form == "spice" and raw:
         raise InputError("a subcircuit is of the bare device; choose another format", key="--raw")
-    if form == "spice" and not stored_settings(source_of(run)).device:
+    if form == "spice" and not stored_settings(source_of(run)).kind:
         raise InputError(
             "the run has no equivalent circuit; extract it with --device", file=run.path
         )
@@ -221,7 +221,7 @@ def _described(
     source, width = source_of(job.run), _width(job.run)
     method = job.method
     for point, result in job.points():
-        if result.device is not None:
+        if result.device is not None and np.isfinite(result.device.s).any():
             comments = [f"labctl point {point}, de-embedding: {method}", *_remarks(result)]
             raw = codec.decode_measurement(source.get("raw", point))
             if raw.is_deembedded:

@@ -15,7 +15,7 @@ from labctl.flags import merge
 from labctl.formats.history import SIMULATED
 from labctl.formats.table.writer import CsvWriter
 from labctl.formats.touchstone.write import write_touchstone
-from labctl.noise.receiver import calibrate
+from labctl.noise.y_factor import calibration_of
 from labctl.point_result import PointResult
 from labctl.results.run import Run, source_of, table_rows, tabled
 from labctl.store import codec
@@ -95,7 +95,7 @@ def _states(source: RunSource) -> Iterator[dict[str, Any]]:
         calibration = codec.decode_calibration(record)
         states = calibration.states
         try:
-            gamma = calibrate(
+            gamma = calibration_of(
                 calibration, stored_settings(source, wafer_of(record)).bench
             ).gamma_source
         except AnalysisError:

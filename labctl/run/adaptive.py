@@ -9,6 +9,7 @@ from labctl import deembed
 from labctl.analysis.sensitivity import Quantities, Sensitivity, circuit_elements
 from labctl.analysis.settings import DEFAULT_TEMPERATURE
 from labctl.deembed import Fixture
+from labctl.devices import kinds
 from labctl.errors import LabctlError
 from labctl.noise.allocation import AveragingProblem
 from labctl.noise.fit import NoiseFit
@@ -61,7 +62,7 @@ class Adaptive:
         self._plan, self._vna, self._source, self._dummies = plan, vna, source, dummies
         self._clock, self._stopwatch = source.meter.station.clock, source.meter.stopwatch
         at = np.isin(np.arange(len(f)), grid.nearest(f, np.array(noise.target.at or f)))
-        self._quantities = Quantities(noise.target.levels, at, plan.kind)
+        self._quantities = Quantities(noise.target.levels, at, kinds()[plan.kind.name])
         self._fixture: Fixture | None = None
         self._bare = np.tile(ca_to_coefficients(TYPICAL_DEVICE), (len(f), 1))  # the device's noise
         self._last_time = 0.0  # s, of the last point

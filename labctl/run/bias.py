@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from labctl import units
-from labctl.devices.terminals import OUTPUT, ROLES, Terminal
+from labctl.devices.terminals import CONTROL, Terminal
 from labctl.errors import RunError
 from labctl.run.station import Station
 from labctl.sequence.actions import Levels
@@ -76,16 +76,17 @@ class _Supply:
 class BiasControl:
     """Sets and reads a device's bias within its limits.
 
-    Levels and readings are in the order of `Terminals`. The plan's order says which comes up first.
+    Levels and readings are in the order of the plan's terminals. Its `order` says which is first.
     """
 
     def __init__(self, station: Station, plan: Plan) -> None:
         self._clock, self._pace = station.clock, plan.sequence.bias
         self._supplies = [
             _Supply(t, station.smus[role], plan.limits(t), station.bench.roles[role].resistance)
-            for t, role in zip(plan.terminals, ROLES, strict=True)
+            for t, role in ((terminal, plan.role(terminal)) for terminal in plan.terminals)
         ]
-        self._output = self._supplies[OUTPUT]
+        self._watched = plan.terminals.index(plan.watched) if plan.watched else None
+        self._gate = self._supplies[CONTROL] if plan.kind.on_at_zero else None
         self._up = sorted(self._supplies, key=lambda supply: plan.order.index(supply.terminal))
         self._settings = partial(smu_settings, plan, station.bench)
         self._sweep = Levels((), ())
@@ -96,7 +97,7 @@ class BiasControl:
         return tuple(supply.asked for supply in self._supplies)
 
     def switch_on(self, levels: Levels, first: Sequence[float] | None = None) -> None:
-        """Both outputs on at zero, with the compliance set first.
+        """All outputs on at zero, with the compliance set first.
 
         A forced current gets the range for its level in `first`, by default the sweep's first.
         """
@@ -127,11 +128,13 @@ class BiasControl:
             self.switch_on(self._sweep, levels)
         self._remove_corrections()
         moves = sorted(zip(self._supplies, levels, strict=True), key=lambda m: self._up.index(m[0]))
-        if output := self._output.asked:
+        if self._watched is not None and (output := self._supplies[self._watched].asked):
             # Whatever lowers the current moves first, so the path between two safe points is safe.
-            polarity = math.copysign(1, levels[OUTPUT] or output)
+            polarity = math.copysign(1, levels[self._watched] or output)
             moves.sort(key=lambda move: polarity * (move[1] - move[0].asked) >= 0)
         for supply, level in moves:
+            if self._gate and supply is not self._gate and abs(level) > abs(supply.asked):
+                _check_holds(self._gate)
             ramp(supply.smu, level, self._pace, self._clock)
             supply.asked = level
         self._clock.sleep(settle)
@@ -145,12 +148,14 @@ class BiasControl:
 
     def read_steady(self, interval: float) -> tuple[dict[str, float], list[str]]:
         """The bias at the probe tips and its flags, once two readings in a row agree."""
+        if self._watched is None:
+            return {}, []
         deadline, share = self._clock.now() + self._pace.steady_timeout, self._pace.steady / 100
-        before = self._output.read()
+        before = self._supplies[self._watched].read()
         while True:
             self._clock.sleep(max(interval, STEADY_INTERVAL))
             readings = self.readings()
-            now = readings[OUTPUT]
+            now = readings[self._watched]
             moving = abs(now.current - before.current) > share * abs(now.current) + STEADY_CURRENT
             moving |= abs(now.voltage - before.voltage) > share * abs(now.voltage) + STEADY_VOLTAGE
             if not moving or self._clock.now() >= deadline:
@@ -188,6 +193,13 @@ class BiasControl:
             if supply.drop:
                 ramp(supply.smu, supply.asked, self._pace, self._clock)
                 supply.drop = 0.0
+
+
+def _check_holds(gate: _Supply) -> None:
+    """A depletion gate that leaks too much to reach its level would leave the channel open."""
+    if gate.unit == "V" and gate.asked < 0 and "compliance" in gate.read().flags:
+        name = gate.terminal.name
+        raise LimitExceeded(f"the {name} is in compliance, and cannot hold the channel off")
 
 
 def _check_limits(supply: _Supply, reading: DcReading) -> None:

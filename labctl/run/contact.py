@@ -16,7 +16,7 @@ TRIALS = 5
 
 def check_contact(bias: BiasControl, plan: Plan, sweep: Sweep) -> str | None:
     """The fault found: `device_shorted`, `bad_contact` or None. The outputs must be on at zero."""
-    levels, limits = sweep.levels, plan.limits(plan.terminals.control)
+    levels, limits = sweep.levels, plan.limits(plan.terminals[CONTROL])
     least = plan.sequence.checks.contact_current
     try:
         if levels.units[CONTROL] == "V":
@@ -24,7 +24,8 @@ def check_contact(bias: BiasControl, plan: Plan, sweep: Sweep) -> str | None:
                 min(SHORT_TEST_VOLTAGE, plan.sequence.bias.ramp_step),
                 max(levels.reached(CONTROL), key=abs),
             )
-            bias.apply((float(np.clip(test, *limits.voltage)), 0.0), sweep.settle)
+            others = [0.0] * (len(levels.units) - 1)
+            bias.apply((float(np.clip(test, *limits.voltage)), *others), sweep.settle)
             reading = bias.readings()[CONTROL]
             if "compliance" in reading.flags or abs(reading.current) > limits.current / 2:
                 return "device_shorted"
@@ -32,8 +33,8 @@ def check_contact(bias: BiasControl, plan: Plan, sweep: Sweep) -> str | None:
         if not driven:  # a cold sweep, in which no current is due
             return None
         if levels.search:
-            current, output = min(driven, key=lambda row: abs(row[CONTROL]))
-            find_current(bias, current, output, levels.search, levels.units[CONTROL], sweep.settle)
+            current, *others = min(driven, key=lambda row: abs(row[CONTROL]))
+            find_current(bias, current, others, levels.search, levels.units[CONTROL], sweep.settle)
             due = min(least, abs(current) / 2)
             return None if abs(bias.readings()[OUTPUT].current) >= due else "bad_contact"
         # Only the sweep's own points, from the most nearly off until a current flows.

@@ -1,9 +1,10 @@
 """The life of a run: connect, check, measure, and leave the bench safe whatever happens."""
 
 import contextlib
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from labctl import files
 from labctl.analysis.stored_run import stored_settings
@@ -16,12 +17,13 @@ from labctl.run.observer import Observer
 from labctl.run.safety import WITH_OUTPUTS, cannot_be_switched_off, make_safe
 from labctl.run.signals import Interrupted, Signals
 from labctl.run.simulation import DryRun, served, simulate
+from labctl.run.stand_in import stand_in
 from labctl.run.station import Station
 from labctl.run.steps import Steps
 from labctl.run.tuning import Tuning
 from labctl.run.vna_session import VnaSession
 from labctl.sequence.bench import Bench
-from labctl.sequence.needs import check_bench, check_smu_limits, roles_used
+from labctl.sequence.needs import check_bench, check_smu_limits, notices, roles_used
 from labctl.sequence.plan import Plan
 from labctl.store.destination import check_output, check_run_output
 from labctl.store.meta import InstrumentMeta, RunMeta
@@ -45,6 +47,7 @@ class RunOptions:
     recalibrate: bool = False
     inputs: tuple[Path, ...] = ()  # files, beyond the sequence's and the bench's, not to overwrite
     measured: bool = False  # whether that run lacks only its analysis, which needs no bench
+    scripted: bool = False  # whether a script says what to measure, in place of the steps
 
 
 def execute(
@@ -56,17 +59,43 @@ def execute(
     twin: "labctl_sim.Bench | None" = None,
 ) -> None:
     """Run a plan. A dry run makes its own simulated bench unless it is given a `twin`."""
+    if options.measured:
+        check_run_output(out, force=True)
+        _finish_analysis(plan, out, observer)
+        return
+    with opened(plan, bench, out, observer, options, twin) as run:
+        run.steps.carry_out(options.recalibrate)
+
+
+class OpenRun(NamedTuple):
+    """A run whose instruments are connected and whose file is open."""
+
+    plan: Plan
+    station: Station
+    log: Logbook
+    analysis: AnalysisThread
+    steps: Steps
+
+
+@contextlib.contextmanager
+def opened(
+    plan: Plan,
+    bench: Bench,
+    out: Path,
+    observer: Observer,
+    options: RunOptions,
+    twin: "labctl_sim.Bench | None" = None,
+) -> Iterator[OpenRun]:
+    """However the block ends, the bench is made safe and the file is closed."""
+    plan = plan.on(bench.roles)
     inputs = [Path(plan.document.name), Path(bench.document.name), *bench.data.files]
     inputs += options.inputs
     if options.earlier is None:
         check_run_output(out, options.force, inputs)
     else:
         check_run_output(out, force=True)
-    if options.measured:
-        _finish_analysis(plan, out, observer)
-        return
     check_bench(plan, bench)
-    for doubt in (*plan.doubts(), *bench.doubts()):  # while there is time to stop
+    for doubt in notices(plan, bench):  # while there is time to stop
         observer.warning(doubt)
     is_real = not (options.dry or options.replay or bench.file.simulation.server)
     if is_real and bench.data.path_simulated:
@@ -93,7 +122,8 @@ def execute(
         station = Station(bench, roles, observer, twin, options.trace, options.replay, idle)
         stack.callback(station.close)
         signals = stack.enter_context(Signals(observer.warning))
-        _Execution(plan, station, out, options, signals).run()
+        with _Execution(plan, station, out, options, signals).running() as run:
+            yield run
 
 
 def _finish_analysis(plan: Plan, out: Path, observer: Observer) -> None:
@@ -150,11 +180,12 @@ class _Execution:
         self._options, self._signals = options, signals
         self._open: tuple[RunWriter, Logbook, AnalysisThread] | None = None
 
-    def run(self) -> None:
+    @contextlib.contextmanager
+    def running(self) -> Iterator[OpenRun]:
         failure: BaseException | None = None
         try:
             try:
-                self._measure()
+                yield self._begin()
             finally:
                 self._signals.disarm()
         except BaseException as error:
@@ -168,7 +199,7 @@ class _Execution:
         if reported := _as_reported(failure, unsafe):
             raise reported
 
-    def _measure(self) -> None:
+    def _begin(self) -> OpenRun:
         plan, station, earlier = self._plan, self._station, self._options.earlier
         station.observer.activity("connecting")
         instruments = station.connect()
@@ -183,12 +214,15 @@ class _Execution:
         # A kill may have left the drive backed off, so a resumed run sets it and does not ask.
         power = earlier.get("vna", {}).get("power") if earlier else plan.sequence.s.power
         vna = VnaSession(station, plan, power) if plan.uses_vna else None
-        tuning = Tuning(station, plan, vna) if vna and plan.uses_tuner else None
+        tuning = (
+            Tuning(station, plan, vna) if vna and (plan.uses_tuner or plan.uses_receiver) else None
+        )
         meta = self._meta(instruments, vna)
         if earlier:
             _check_same(earlier, meta)
-        if tuning and plan.sequence.noise and plan.uses_receiver:
-            station.receiver.configure(tuning.frequency.tolist(), plan.sequence.noise.bandwidth)
+        if (noise := plan.sequence.noise) and plan.uses_receiver:
+            frequencies = tuning.frequency.tolist() if tuning else list(noise.frequencies)
+            station.receiver.configure(frequencies, noise.bandwidth)
         if "tuner" in station.instruments:
             station.tuner.initialize()
 
@@ -210,11 +244,15 @@ class _Execution:
                     )
             for role in found_on:
                 writer.event("warning", f"{role} was found on, and was ramped down")
-        for doubt in () if earlier else (*plan.doubts(), *station.bench.doubts()):
+        for doubt in () if earlier else notices(plan, station.bench):
             writer.event("warning", doubt)
         for warning in warnings + (vna.warnings if vna else []):
             log.warn(warning)
-        Steps(plan, station, vna, tuning, log, analysis).carry_out(self._options.recalibrate)
+        if said := (writer.source.meta.get("simulation") or {}).get("device"):
+            station.observer.checked(said)
+        return OpenRun(
+            plan, station, log, analysis, Steps(plan, station, vna, tuning, log, analysis)
+        )
 
     def _meta(self, instruments: dict[str, InstrumentMeta], vna: VnaSession | None) -> RunMeta:
         plan, bench = self._plan, self._station.bench
@@ -228,8 +266,11 @@ class _Execution:
             "instruments": instruments,
             "simulation": None,
         }
+        if self._options.scripted:
+            meta |= {"scripted": True, "points_planned": 0}
         if dry := self._options.dry:
-            meta["simulation"] = {"seed": dry.seed, "time_scale": dry.time_scale}
+            device = stand_in(plan, bench).said
+            meta["simulation"] = {"seed": dry.seed, "time_scale": dry.time_scale, "device": device}
         elif self._options.replay:
             meta["simulation"] = {"replay": True}
         elif bench.file.simulation.server:
@@ -248,16 +289,16 @@ class _Execution:
             *cannot_be_switched_off(self._station),
         ]
         try:
-            for note in (*notes, *kept):
+            harms = [f"the simulated device was harmed: {harm}" for harm in self._station.harm()]
+            for note in (*notes, *kept, *harms):
                 observer.warning(note)
             if self._open:
                 writer, log, _ = self._open
                 observer.activity("finishing the analysis")
                 log.record_retries()
-                for note in notes:
-                    writer.event("unsafe", note)
-                for note in kept:
-                    writer.event("warning", note)
+                for kind, texts in (("unsafe", notes), ("warning", kept), ("harm", harms)):
+                    for text in texts:
+                        writer.event(kind, text)
                 writer.update(bench_time=log.elapsed, not_safe=unsafe, measured=not failure)
         except Exception as error:
             failure = failure or error

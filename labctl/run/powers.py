@@ -14,6 +14,7 @@ from labctl.noise.states import choose_states, stable_states
 from labctl.records import NoiseReadings, SourceStates
 from labctl.run.meter import Meter, ReadingRequest, TunerTour
 from labctl.sequence.schema import Noise
+from labctl.sequence.timing import Y_FACTOR_READINGS
 from labctl.twoport.matrix import Mask
 from labctl.twoport.network import TwoPort
 
@@ -27,27 +28,44 @@ TOO_FEW_TO_BLAME = 8  # readings: they can show that one of them is wrong, but n
 class NoisePoint:
     """The noise measurement of one bias point, with the S-parameters that go with it."""
 
-    network: TwoPort  # with any further sweeps averaged in
+    network: TwoPort | None  # with any further sweeps averaged in
     readings: NoiseReadings | None
     flags: list[str]
     repeated: list[int] = field(default_factory=list)  # the readings that were taken again
     values: Mapping[str, float] = field(default_factory=dict)
 
 
-class ColdSource:
-    """The cold-source noise measurement of a device, under one calibration."""
+class NoiseMeasurement:
+    """The noise measurement of a device under one calibration. This one needs no tuner."""
 
-    def __init__(
-        self,
-        meter: Meter,
-        noise: Noise,
-        key: int,
-        states: SourceStates,
-        receiver: ReceiverCalibration,
-    ) -> None:
-        self.meter, self.noise = meter, noise
-        self.key, self.states, self.receiver = key, states, receiver
+    def __init__(self, meter: Meter, noise: Noise, key: int, states: SourceStates) -> None:
+        self.meter, self.noise, self.key, self.states = meter, noise, key, states
         self.flags: list[str] = []  # what its verification found
+
+    def measure(self, dut: TwoPort) -> NoisePoint:
+        return self.at_home(dut)
+
+    def at_home(self, dut: TwoPort | None, longer: float = 1) -> NoisePoint:
+        """Hot and cold a few times over, so that a disturbance shows."""
+        tour = self.tour()
+        tour.take(
+            [ReadingRequest(0, longer * self.noise.integration, hot=True)] * Y_FACTOR_READINGS
+        )
+        return NoisePoint(dut, tour.readings, tour.flags + self.flags)
+
+    def tour(self) -> TunerTour:
+        return TunerTour(self.meter, self.states)
+
+    def read(self, chosen: Iterable[int], hot: int) -> NoiseReadings:
+        return self.tour().visit(chosen, self.noise.integration, hot).readings
+
+
+class ColdSource(NoiseMeasurement):
+    """The cold-source measurement, over a tuner's states."""
+
+    def __init__(self, meter: Meter, noise: Noise, key: int, receiver: ReceiverCalibration) -> None:
+        super().__init__(meter, noise, key, receiver.raw.states)
+        self.receiver = receiver
         self._usual = choose_states(receiver.gamma_source, noise.states, with_home=True)
 
     def measure(self, dut: TwoPort) -> NoisePoint:
@@ -80,12 +98,6 @@ class ColdSource:
         pulsed = bench.source_reflection * (1 - np.abs(gamma) ** 2)
         error = np.hypot(pulsed, math.hypot(bench.directivity, bench.tuner_repeatability))
         return stable_states(dut.s_at(self.states.frequency), gamma, error)
-
-    def tour(self) -> TunerTour:
-        return TunerTour(self.meter, self.states)
-
-    def read(self, chosen: Iterable[int], hot: int) -> NoiseReadings:
-        return self.tour().visit(chosen, self.noise.integration, hot).readings
 
 
 class Repeats:

@@ -39,6 +39,9 @@ def prepare(
         return None
     simulation = meta.get("simulation") or {}
     measured = (status == "complete" or meta.get("measured", False)) and whole
+    if own and meta.get("scripted"):
+        cause = "a script chose its points, so it cannot be resumed; `labctl extract` finishes it"
+        raise InputError(cause, file=path)
     if not own or ("replay" in simulation and not measured):
         raise InputError(
             "this file was not measured by labctl run, so it cannot be resumed", file=path
@@ -47,6 +50,6 @@ def prepare(
     stored = Document(meta["bench"], f"{path} (bench)", Path(meta["bench_folder"]))
     dry = None
     if "seed" in simulation:  # the same wafer, but not the same scatter over again
-        dry = DryRun(simulation["seed"], simulation["time_scale"], stream=done + 1)
+        dry = DryRun(simulation["seed"], simulation["time_scale"], done + 1, "device" in simulation)
     options = RunOptions(dry, trace=trace, earlier=meta, recalibrate=recalibrate, measured=measured)
     return Resumption(plan, load_bench(bench or stored), options)

@@ -12,8 +12,9 @@ from labctl.sequence.plan import Plan
 from labctl.sequence.schema import Bias
 from labctl_drivers import LinkError, driver_class
 
-INPUT, OUTPUT = terminals.ROLES
-WITH_OUTPUTS = (INPUT, OUTPUT, "vna", "receiver")
+INPUT, OUTPUT, THIRD = ROLES
+WITH_OUTPUTS = (*ROLES, "vna", "receiver")
+_USUAL_ORDER = (THIRD, INPUT, OUTPUT)
 
 
 def make_safe(station: Station, plan: Plan | None) -> list[str]:
@@ -24,12 +25,13 @@ def make_safe(station: Station, plan: Plan | None) -> list[str]:
 
 def remove_bias(station: Station, plan: Plan | None) -> list[str]:
     """Every SMU to zero, the output's first unless the plan has its own order, and then off."""
-    up = [ROLES[plan.terminals.index(terminal)] for terminal in plan.order] if plan else ROLES
+    own = [plan.role(terminal) for terminal in plan.order] if plan else []
+    up = [role for role in _USUAL_ORDER if role not in own] + own
     pace = plan.sequence.bias if plan else Bias()
     problems: dict[str, list[str]] = {}
     at_zero = []
     for role in (role for role in reversed(up) if role in station.smus):
-        if role == INPUT and problems.get(OUTPUT) and _holds_device_off(station, plan):
+        if role != OUTPUT and problems.get(OUTPUT) and _holds_device_off(station, plan, role):
             problems[role] = [f"{role} is left on, since its level holds the device off"]
         elif role in station.strangers or _attempt(
             partial(ramp, station.smus[role], 0.0, pace, station.clock)
@@ -74,17 +76,17 @@ def _attempt(action: Callable[[], object]) -> Exception | None:
     return None
 
 
-def _holds_device_off(station: Station, plan: Plan | None) -> bool:
-    """Whether the gate's level opposes that of a drain which is out of reach.
+def _holds_device_off(station: Station, plan: Plan | None, role: str) -> bool:
+    """Whether the level of the gate or the body opposes that of a drain which is out of reach.
 
     A depletion device conducts fully at zero, which is the worst while its drain is driven.
     """
     drain = station.possible_levels(OUTPUT)
     if drain is None:  # as an earlier run left it; with no plan, the usual n-channel device's
-        sweeps = plan.sweeps if plan else []
+        sweeps = plan.sweeps if plan and plan.settings.is_transistor else []
         swept = {level for sweep in sweeps for level in sweep.levels.reached(terminals.OUTPUT)}
         drain = swept or {1.0}
-    if INPUT not in station.strangers:
-        _attempt(station.smus[INPUT].state)
-    gate = station.possible_levels(INPUT) or ()
+    if role not in station.strangers:
+        _attempt(station.smus[role].state)
+    gate = station.possible_levels(role) or ()
     return any(level * output < 0 for level in gate for output in drain)

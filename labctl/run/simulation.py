@@ -7,6 +7,7 @@ import numpy as np
 
 from labctl.errors import InputError, RunError, suggest
 from labctl.records import TYPICAL_PROBE_GAIN
+from labctl.run.stand_in import stand_in
 from labctl.sequence.actions import Dummy
 from labctl.sequence.bench import Bench
 from labctl.sequence.bench_schema import FIXTURES, Uncertainty
@@ -29,6 +30,7 @@ class DryRun:
     seed: int = 0
     time_scale: float = 0.0
     stream: int = 0  # above 0 for a resumed run, which gets new scatter and no faults
+    matched: bool = True  # False for a run that began on the reference device, whatever its own
 
     def __post_init__(self) -> None:
         if self.seed < 0 or not 0 <= self.time_scale < float("inf"):
@@ -55,7 +57,6 @@ def simulate(bench: Bench, plan: Plan | None, dry: DryRun) -> "SimulatedBench":
             imperfections=file.simulation.imperfections,
             lead_resistance={role: b.resistance for role, b in bench.roles.items() if b.resistance},
             vna_frequencies=file.simulation.vna_frequencies or _vna_grid(plan),
-            elements=file.simulation.elements,
             scatter_stream=dry.stream,
             vna_corrected=file.vna_correction is None,
             left_over=file.simulation.left_over,
@@ -64,7 +65,11 @@ def simulate(bench: Bench, plan: Plan | None, dry: DryRun) -> "SimulatedBench":
             wafer=_wafer(bench, plan),
             fixture=file.simulation.fixture or _fixture(plan),
             **_true_values(bench, dry.seed),
-            device=plan.kind.simulated_as if plan else Setup.device,
+            **(
+                stand_in(plan, bench, dry.matched).setup
+                if plan
+                else {"elements": file.simulation.elements}
+            ),
         )
         twin = SimulatedBench(setup)
         for fault in file.simulation.faults if dry.stream == 0 else ():

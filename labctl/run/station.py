@@ -1,6 +1,7 @@
 """A bench's instruments, connected and bound to their roles, and the probes."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, cast
 
@@ -11,11 +12,36 @@ from labctl.sequence.actions import Place
 from labctl.sequence.bench import Bench
 from labctl.store.meta import InstrumentMeta
 from labctl_drivers import Driver, Link, SystemClock, WrongInstrument
-from labctl_drivers.roles import Clock, Instrument, Prober, Receiver, Smu, Switch, Task, Tuner, Vna
+from labctl_drivers.roles import (
+    Clock,
+    Instrument,
+    Position,
+    Prober,
+    Receiver,
+    Smu,
+    Switch,
+    Task,
+    Tuner,
+    Vna,
+)
 from labctl_drivers.trace import Recorder, Replay
 
 if TYPE_CHECKING:
     import labctl_sim
+
+
+class _NoTuner:
+    """Stands in on a bench that has none: it has one state, and is always there."""
+
+    home = (0,)
+
+    @staticmethod
+    def move(position: Position) -> None:
+        """There is nothing to move."""
+
+    @staticmethod
+    def candidates(count: int, band: Sequence[float]) -> list[Position]:
+        return [_NoTuner.home]
 
 
 class Station:
@@ -72,7 +98,7 @@ class Station:
 
     @property
     def tuner(self) -> Tuner:
-        return cast(Tuner, self.instruments["tuner"])
+        return cast(Tuner, self.instruments.get("tuner", _NoTuner))
 
     @property
     def switch(self) -> Switch:
@@ -137,12 +163,14 @@ class Station:
         self, source: Literal["vna", "noise_source"], load: Literal["vna", "receiver"]
     ) -> None:
         self.switched |= (source, load) != ("vna", "vna")
-        self.switch.route(source, load)
+        if "switch" in self.instruments:
+            self.switch.route(source, load)
 
     @property
     def receiver_in_vna(self) -> bool:
         """Then there is no output switch."""
-        return self.bench.roles["receiver"].address == self.bench.roles["vna"].address
+        roles = self.bench.roles
+        return "vna" in roles and roles["receiver"].address == roles["vna"].address
 
     def connect_receiver(self) -> None:
         """Switch to the noise source and the receiver."""
@@ -195,6 +223,12 @@ class Station:
             except Exception as error:
                 warnings.append(f"the {role} did not get its own settings back: {error}")
         return warnings
+
+    def harm(self) -> list[str]:
+        """What has been done to a simulated device that would destroy a real one."""
+        with suppress(OSError):  # a served bench may be gone
+            return self._twin.damage() if self._twin else []
+        return []
 
     def close(self) -> None:
         for link in self._links.values():

@@ -10,6 +10,7 @@ from labctl.run.calibration import NoiseCalibrations, correct_vna
 from labctl.run.chuck import ThermalChuck
 from labctl.run.logbook import Logbook
 from labctl.run.path import calibrate_path
+from labctl.run.powers import NoiseMeasurement
 from labctl.run.station import Station
 from labctl.run.sweeper import Sweeper
 from labctl.run.tuning import Tuning
@@ -36,11 +37,11 @@ class Steps:
         self._log, self._analysis = log, analysis
         self._observer, self._clock = station.observer, station.clock
         self._noise = None
-        if vna and tuning:
+        if tuning or plan.uses_receiver:
             self._noise = NoiseCalibrations(station, plan, vna, tuning, log)
-        self._sweeper = None
+        self.sweeper = None
         if plan.sweeps:
-            self._sweeper = Sweeper(plan, station, vna, log, self._temperature, self._stored)
+            self.sweeper = Sweeper(plan, station, vna, log, self._temperature, self._stored)
         self._chuck = ThermalChuck(plan, station, log)
         self._pace = timing.Pace(plan)
         self._last_point: float | None = None
@@ -49,9 +50,17 @@ class Steps:
             for kind in ("calibrations", "tuners", "paths", "verifications", "dummies")
         }
 
-    def carry_out(self, recalibrate: bool = False) -> None:
+    @property
+    def noise(self) -> NoiseMeasurement | None:
+        """Under the latest calibration."""
+        return self._noise.current if self._noise else None
+
+    def begin(self) -> None:
         if self._vna:
             correct_vna(self._station, self._plan, self._vna, self._log)
+
+    def carry_out(self, recalibrate: bool = False) -> None:
+        self.begin()
         if self._noise and not recalibrate:
             self._noise.take_up()
         due: SetChuck | None = None  # a temperature is set only if something is left to do at it
@@ -66,7 +75,7 @@ class Steps:
                 if thru and self._noise and not self._noise.proven and self._uses_noise(action):
                     self._station.land(thru[1].place)
                     self._noise.prove(thru[0], self._wafer_temperature())
-                self._do(number, action)
+                self.do(number, action)
             elif isinstance(action, Sweep):
                 self._catch_up(action)
             if isinstance(action, Calibrate) and action.what == "noise":
@@ -80,7 +89,7 @@ class Steps:
 
     def _is_held(self, number: int, action: Action) -> bool:
         if isinstance(action, Sweep):
-            return self._sweeper is not None and self._sweeper.is_done(action)
+            return self.sweeper is not None and self.sweeper.is_done(action)
         if isinstance(action, Calibrate):
             return (
                 number
@@ -94,12 +103,12 @@ class Steps:
             return "noise" in action.measure
         return isinstance(action, Verify)
 
-    def _do(self, number: int, action: Calibrate | Verify | Dummy | Sweep) -> None:
+    def do(self, number: int, action: Calibrate | Verify | Dummy | Sweep) -> None:
         self._last_point = None
         if isinstance(action, Sweep):
-            assert self._sweeper is not None
+            assert self.sweeper is not None
             self._catch_up(action)
-            self._sweeper.run(number, action, self._noise.current if self._noise else None)
+            self.sweeper.run(number, action, self.noise)
             return
         self._station.land(action.place)
         self._observer.activity(str(action.place))

@@ -1,6 +1,6 @@
 """Measuring a sweep's points, and deciding what a bad contact, compliance or a limit does."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from labctl.run.bias import BiasControl, LimitExceeded
 from labctl.run.contact import check_contact
 from labctl.run.interleave import Parts, interleaved
 from labctl.run.logbook import Logbook
-from labctl.run.powers import ColdSource, NoisePoint
+from labctl.run.powers import ColdSource, NoiseMeasurement, NoisePoint
 from labctl.run.search import find_current
 from labctl.run.station import Station
 from labctl.run.vna_session import VnaSession
@@ -44,7 +44,7 @@ class _Job(NamedTuple):
 
     action: int  # its number in the plan
     sweep: Sweep
-    noise: ColdSource | None
+    noise: NoiseMeasurement | None
     adaptive: Adaptive | None
 
 
@@ -63,23 +63,19 @@ class Sweeper:
         """`stored` is told of each point, and whether the time since the last was its own."""
         self._plan, self._station, self._vna, self._log = plan, station, vna, log
         self._temperature, self._stored = temperature, stored
-        self._bias = BiasControl(station, plan)
+        self.bias = BiasControl(station, plan)
         self._dummies = Dummies(log.source)
         self._contact: dict[Visit, tuple[str, ...]] = {}
         self._given_up: dict[Visit, str] = {}
         self._parts = Parts(log)
 
-    def run(self, action: int, sweep: Sweep, noise: ColdSource | None) -> None:
+    def run(self, action: int, sweep: Sweep, noise: NoiseMeasurement | None) -> None:
         """Measure the points that the run does not yet hold."""
-        noise = noise if "noise" in sweep.measure else None
-        adaptive = None
-        if noise and noise.noise.target and self._vna:
-            adaptive = Adaptive(self._plan, self._vna, noise, self._dummies.before(action))
-        job = _Job(action, sweep, noise, adaptive)
+        job = self._job(action, sweep, noise)
         cause = self._given_up.get(sweep.visit)
         if cause is None:
             self._station.land(sweep.visit.place)
-            self._bias.switch_on(sweep.levels)
+            self.bias.switch_on(sweep.levels)
             try:
                 self._check_contact(sweep)
                 self._measure_all(job)
@@ -88,14 +84,27 @@ class Sweeper:
                 if skip.device:
                     self._given_up[sweep.visit] = cause
             else:
-                self._bias.switch_off()
+                self.bias.switch_off()
         for point in self._missing(sweep) if cause else ():
             row = sweep.levels.rows[point - sweep.first_point]
             values = {**sweep.visit.conditions, **self._asked(sweep, row, None)}
-            held = self._parts.of(point, noise.key) if noise else []
+            held = self._parts.of(point, job.noise.key) if job.noise else []
             first = held[0] if held else Measurement(values, temperature=self._temperature())
             flags = merge(first.flags, ("skipped", str(cause)))
             self._store(job, point, replace(first, flags=flags), timed=False)
+
+    def one(self, action: int, sweep: Sweep, noise: NoiseMeasurement | None) -> None:
+        """Measure a sweep's only point, with the outputs on, and leave its bias as it is."""
+        job = self._job(action, sweep, noise)
+        for point, measurement in self._alone(job, sweep.first_point):
+            self._store(job, point, measurement, timed=False)
+
+    def _job(self, action: int, sweep: Sweep, noise: NoiseMeasurement | None) -> _Job:
+        noise = noise if "noise" in sweep.measure else None
+        adaptive = None
+        if isinstance(noise, ColdSource) and noise.noise.target and self._vna:
+            adaptive = Adaptive(self._plan, self._vna, noise, self._dummies.before(action))
+        return _Job(action, sweep, noise, adaptive)
 
     def is_done(self, sweep: Sweep) -> bool:
         """A break may have come between the last point and the reference point's last repeat."""
@@ -118,22 +127,22 @@ class Sweeper:
 
     def _check_contact(self, sweep: Sweep) -> None:
         policy = self._plan.sequence.checks.contact
-        if sweep.visit in self._contact:
+        if sweep.visit in self._contact or not self._plan.settings.is_transistor:
             return
         place, found = sweep.visit.place, None
         if policy != "off":
             self._station.observer.activity(f"contact check of the {place}")
-            found = check_contact(self._bias, self._plan, sweep)
+            found = check_contact(self.bias, self._plan, sweep)
         if found == "bad_contact" and place.site:  # a second landing often breaks through the oxide
-            self._bias.switch_off()
+            self.bias.switch_off()
             self._station.land(place, again=True)
-            self._bias.switch_on(sweep.levels)
-            found = check_contact(self._bias, self._plan, sweep)
+            self.bias.switch_on(sweep.levels)
+            found = check_contact(self.bias, self._plan, sweep)
         # A cold sweep draws no current, so it leaves the contact to be proved by a later one.
         if found or any(sweep.levels.reached(OUTPUT)):
             self._contact[sweep.visit] = (found,) if found else ()
         if found == "device_shorted":
-            cause = f"its {self._plan.terminals.control.name} is shorted"
+            cause = f"its {self._plan.terminals[CONTROL].name} is shorted"
             self._react(sweep, "stop" if policy == "stop" else "lost", found, cause)
         elif found:
             cause = "no current flows: a probe does not touch, or the device is open"
@@ -147,7 +156,7 @@ class Sweeper:
         if policy == "flag":
             self._log.warn(message)
             return
-        self._bias.switch_off()
+        self.bias.switch_off()
         self._log.warn(f"{message}; skipping the {'sweep' if policy == 'skip_sweep' else 'device'}")
         raise _Skip(flag, device=policy != "skip_sweep")
 
@@ -191,6 +200,8 @@ class Sweeper:
             found = job.adaptive.measure(first.network, first.bias, self._temperature())
         elif job.noise and first.network:
             found = job.noise.measure(first.network)
+        elif job.noise and "s" not in job.sweep.measure and self._goes_on(first.flags):
+            found = job.noise.at_home(None)
         yield point, self._with_noise(point, replace(first, temperature=self._temperature()), found)
 
     def _together(self, job: _Job, points: list[int]) -> Iterator[tuple[int, Measurement]]:
@@ -198,7 +209,7 @@ class Sweeper:
 
         The points before one that passes a limit still get their noise: each return checks anew.
         """
-        assert job.noise is not None
+        assert isinstance(job.noise, ColdSource)
         key, policy = job.noise.key, self._plan.sequence.bias.on_compliance
         at, ending = points[0], None  # the point whose bias is set, and what has cut the tour short
 
@@ -233,8 +244,8 @@ class Sweeper:
                 points, ending = [point for point in points if point < at], error
                 if not points or (isinstance(error, _Compliance) and policy == "stop"):
                     break
-                self._bias.switch_off()
-                self._bias.switch_on(job.sweep.levels)
+                self.bias.switch_off()
+                self.bias.switch_on(job.sweep.levels)
         if isinstance(ending, _Compliance):
             self._react(job.sweep, policy, "compliance", str(ending))
         elif ending:
@@ -247,22 +258,21 @@ class Sweeper:
         row = levels.rows[point - sweep.first_point]
         flags = list(self._contact.get(sweep.visit, ()))
         if not levels.search:
-            self._bias.apply(row, sweep.settle)
+            self.bias.apply(row, sweep.settle)
         elif not find_current(
-            self._bias,
+            self.bias,
             row[CONTROL],
-            row[OUTPUT],
+            row[OUTPUT:],
             levels.search,
             levels.units[CONTROL],
             sweep.settle,
         ):
             flags.append("target_not_reached")
-        values, dc_flags = self._bias.read_steady(sweep.settle)
+        values, dc_flags = self.bias.read_steady(sweep.settle)
         flags += dc_flags
-        asked = self._asked(sweep, row, self._bias.levels[CONTROL])
+        asked = self._asked(sweep, row, self.bias.levels[CONTROL] if levels.search else None)
         values, network = {**sweep.visit.conditions, **values, **asked}, None
-        go_on = "compliance" not in flags or sequence.bias.on_compliance == "flag"
-        if self._vna and "s" in sweep.measure and go_on:
+        if self._vna and "s" in sweep.measure and self._goes_on(flags):
             network = self._vna.measure(sequence.s.averages)
             flags += self._vna.flags
             if not network.is_finite:
@@ -271,6 +281,9 @@ class Sweeper:
                 flags.append("vna_compression")
         switched = network is not None and self._station.switched
         return Measurement(values, network, flags=merge(flags), switched=switched)
+
+    def _goes_on(self, flags: Collection[str]) -> bool:
+        return "compliance" not in flags or self._plan.sequence.bias.on_compliance == "flag"
 
     def _with_noise(self, point: int, first: Measurement, found: NoisePoint | None) -> Measurement:
         if found is None:
@@ -286,15 +299,15 @@ class Sweeper:
 
     def _return_to(self, sweep: Sweep, first: Measurement) -> list[str]:
         """Set a point's bias again. Returns flags if its DC is not as it was."""
-        sequence, output = self._plan.sequence, self._plan.terminals.output
-        self._bias.apply([first.bias[name] for name in self._set_names(sweep)], sweep.settle)
-        readings, names = self._bias.readings(), (output.voltage, output.current)
+        sequence, output = self._plan.sequence, self._plan.terminals[OUTPUT]
+        self.bias.apply([first.bias[name] for name in self._set_names(sweep)], sweep.settle)
+        readings, names = self.bias.readings(), (output.voltage, output.current)
         now = dict(zip(names, (readings[OUTPUT].voltage, readings[OUTPUT].current), strict=True))
         flags = [flag for reading in readings for flag in reading.flags]
         if not self._can_be_reference(first):
             return flags
         if drift.change(first, Measurement(now), names) > sequence.bias.steady / 100:
-            now, flags = self._bias.read_steady(sweep.settle)
+            now, flags = self.bias.read_steady(sweep.settle)
         change = drift.change(first, Measurement(now), names)
         return [*flags, *drift.drift_flags(change, sequence.checks.drift / 100)]
 
@@ -306,7 +319,7 @@ class Sweeper:
         asked = dict(zip(self._set_names(sweep), row, strict=True))
         if sweep.levels.search:
             asked[self._set_names(sweep)[CONTROL]] = float("nan") if found is None else found
-            asked[f"{self._plan.terminals.output.current}_target"] = row[CONTROL]
+            asked[f"{self._plan.terminals[OUTPUT].current}_target"] = row[CONTROL]
         return asked
 
     def _store(self, job: _Job, point: int, measurement: Measurement, timed: bool) -> None:
@@ -320,7 +333,8 @@ class Sweeper:
         return codec.decode_measurement(self._log.source.get("raw", point))
 
     def _can_be_reference(self, measurement: Measurement) -> bool:
-        current = measurement.bias.get(self._plan.terminals.output.current, 0.0)
+        watched = self._plan.watched
+        current = measurement.bias.get(watched.current, 0.0) if watched else 0.0
         unsteady = {"compliance", "not_settled"} & set(measurement.flags)
         return abs(current) >= REFERENCE_CURRENT and not unsteady
 
@@ -328,16 +342,15 @@ class Sweeper:
         """Measure an earlier point again: its DC, its S, and its first noise reading."""
         first, sequence = self._raw(baseline), self._plan.sequence
         self._station.observer.activity(f"repeating point {baseline}")
-        self._bias.apply(
-            [first.bias[name] for name in self._set_names(job.sweep)], job.sweep.settle
-        )
-        repeat = Measurement(self._bias.read_steady(job.sweep.settle)[0])
+        self.bias.apply([first.bias[name] for name in self._set_names(job.sweep)], job.sweep.settle)
+        repeat = Measurement(self.bias.read_steady(job.sweep.settle)[0])
         if self._vna and first.network:
             repeat = replace(repeat, network=self._vna.measure(sequence.s.averages))
         calibration = self._log.source.get("raw", baseline)["summary"]["calibration"][0]
         if job.noise and first.readings and calibration == job.noise.key:
             repeat = replace(repeat, readings=job.noise.read(first.readings.state[:1], hot=1))
-        output = self._plan.terminals.output
+        output = self._plan.watched
+        assert output is not None  # or it would be no reference
         change = drift.change(first, repeat, (output.voltage, output.current))
         repeat = replace(repeat, flags=drift.drift_flags(change, sequence.checks.drift / 100))
         context = self._log.context(job.action) | {"baseline": baseline, "change": change}

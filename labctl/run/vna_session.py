@@ -93,10 +93,8 @@ class VnaSession:
     def measure(self, averages: int, whole: bool = False) -> TwoPort:
         """Whatever the probes are on, through the path that the VNA was calibrated in."""
         station, kept = self._station, slice(None) if whole else self._kept
-        if "switch" in station.instruments:
-            station.route("vna", "vna")
-        if "tuner" in station.instruments:
-            station.tuner.move(station.tuner.home)
+        station.route("vna", "vna")
+        station.tuner.move(station.tuner.home)
         return TwoPort(self.setup.frequency[kept], self.sweep(averages)[kept])
 
     def compresses(self, measured: TwoPort, averages: int) -> bool:

@@ -27,6 +27,7 @@ ROLES = {
     "vna": "vna",
     "input_smu": "smu",
     "output_smu": "smu",
+    "third_smu": "smu",
     "receiver": "receiver",
     "tuner": "tuner",
     "switch": "switch",

@@ -199,6 +199,7 @@ class BenchFile(Section):
     vna: Instrument | None = None
     input_smu: Smu | None = None
     output_smu: Smu | None = None
+    third_smu: Smu | None = None
     receiver: Instrument | None = None
     tuner: Instrument | None = None
     switch: Instrument | None = None
@@ -216,6 +217,8 @@ class BenchFile(Section):
 
     @property
     def stated_uncertainty(self) -> dict[str, float]:
-        """A bench with no switch has no switch's error."""
-        stated = self.uncertainty.model_dump(exclude_unset=True)
-        return stated if self.switch else {"switch_repeatability": 0.0} | stated
+        """A bench with no switch has no switch's error, and likewise for the tuner."""
+        absent = {
+            f"{role}_repeatability": 0.0 for role in ("switch", "tuner") if not getattr(self, role)
+        }
+        return absent | self.uncertainty.model_dump(exclude_unset=True)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from labctl.devices import kinds
+from labctl.devices.registry import every_kind
 from labctl.sequence.bench import ROLES, options_model
 from labctl.sequence.bench_schema import BenchFile
 from labctl.sequence.schema import Limits, NoiseTarget, Sequence
@@ -43,7 +43,7 @@ def sequence_schema() -> Schema:
         ["from", "to"], **ends, points={"type": "integer"}, spacing={"enum": ["linear", "log"]}
     )
     parts["Series"] = {"anyOf": [_QUANTITY, span, {"type": "array", "items": series}]}
-    parts["Device"]["properties"]["kind"] = {"enum": list(kinds())}
+    parts["Device"]["properties"]["kind"] = {"enum": list(every_kind())}
     for model in (Limits, NoiseTarget):
         own = parts[model.__name__]
         own["properties"] |= dict.fromkeys(model.further_keys(), own["additionalProperties"])

@@ -21,20 +21,27 @@ def make_levels(
     geometry: Mapping[str, float],
     serpentine: bool = False,
     off_at_zero: bool = False,
+    searchable: bool = True,
 ) -> Levels:
     """The bias at each point of a sweep step, checked against the limits.
 
-    `limits` names the input terminal first. Raises `InvalidKey` with the key at fault.
+    `limits` names the input terminal first, and then the output.
+    Raises `InvalidKey` with the key at fault.
     """
     names = list(limits)
     for name in sweep:
         if name not in names:
-            raise InvalidKey(f"unknown terminal; {suggest(name, names)}", name)
+            hint = suggest(name, names) if names else "none has limits"
+            raise InvalidKey(f"unknown terminal; {hint}", name)
     for name in names:
         if name not in sweep:
             raise InvalidKey("each terminal needs a level", name)
-    if isinstance(sweep[names[1]], Target):
-        raise InvalidKey(f"only the {names[0]} can be searched", names[1], "target")
+    for name in names[searchable:]:
+        if isinstance(sweep[name], Target):
+            searched = f"the {names[0]}" if searchable else "a transistor's input"
+            raise InvalidKey(f"only {searched} can be searched", name, "target")
+    if not names:
+        return Levels((), ((),))
 
     axes = {name: s for name, s in sweep.items() if not isinstance(s, Follow)}
     values = [
@@ -56,7 +63,7 @@ def make_levels(
         if isinstance(source, Follow):
             if not isinstance(sweep.get(source.leader), Series):
                 raise InvalidKey(
-                    "must name the other terminal, which needs levels of its own", name, "follow"
+                    "must name another terminal, which needs levels of its own", name, "follow"
                 )
             columns[name] = _follow(source, columns[source.leader], name)
 

@@ -26,20 +26,21 @@ REALIGNMENT_NOTICE = (
 
 def roles_used(plan: Plan, bench: Bench) -> list[str]:
     """The SMUs always, since they must be off when probes move; the RF path whenever S is read."""
-    wanted = ["input_smu", "output_smu"]
+    wanted = list(ROLES)
     wanted += ["vna", "switch", "tuner"] if plan.uses_vna else []
+    wanted += ["switch"] if plan.uses_receiver and not plan.uses_vna else []
     wanted += ["receiver"] if plan.uses_receiver else []
     wanted += ["prober"] if plan.sequence.wafer or plan.sequence.chuck else []
     return [role for role in wanted if role in bench.roles]
 
 
 def check_bench(plan: Plan, bench: Bench) -> None:
-    needs = dict.fromkeys(("input_smu", "output_smu") if plan.sweeps else (), "bias")
+    needs = dict.fromkeys(map(plan.role, plan.terminals) if plan.sweeps else (), "bias")
     if plan.uses_vna:
         needs["vna"] = "S-parameters"
     if plan.uses_tuner:
         needs["tuner"] = "noise"
-    if any(isinstance(action, Calibrate) for action in plan.actions):
+    if plan.uses_vna and any(isinstance(action, Calibrate) for action in plan.actions):
         needs["switch"] = "noise"
     if plan.uses_receiver:
         needs |= dict.fromkeys(("receiver", "noise_source", "room_temperature"), "noise")
@@ -59,6 +60,14 @@ def check_bench(plan: Plan, bench: Bench) -> None:
         _check_noise_band(plan, bench, drivers["receiver"].frequency_range)
 
 
+def notices(plan: Plan, bench: Bench) -> list[str]:
+    """What the user should know before the run."""
+    found = [*plan.doubts(), *bench.doubts()]
+    if plan.uses_receiver and not plan.has_tuner and plan.settings.is_transistor:
+        found.append("the bench has no tuner, so noise is measured only at 50 ohm, by the Y-factor")
+    return found
+
+
 def needs_realignment(plan: Plan, bench: Bench) -> bool:
     """Whether an automatic prober would land as it was taught at another temperature."""
     prober = bench.file.prober
@@ -75,7 +84,7 @@ def smu_settings(plan: Plan, bench: Bench, levels: Levels, i: int) -> tuple[Quan
     if unit == "A":
         return "current", limit, largest
     # Room for the drop in the cables, and for the contact check, as far as the limits allow.
-    drop = bench.roles[ROLES[i]].resistance * limits.current
+    drop = bench.roles[plan.role(plan.terminals[i])].resistance * limits.current
     headroom = max(drop, plan.sequence.bias.ramp_step)
     return "voltage", limit, min(largest + headroom, max(map(abs, limits.voltage)))
 
@@ -85,10 +94,10 @@ def check_smu_limits(plan: Plan, bench: Bench, drivers: Mapping[str, Any]) -> No
     for levels in {id(sweep.levels): sweep.levels for sweep in plan.sweeps}.values():
         for i, terminal in enumerate(plan.terminals):
             try:  # a plug-in may have no such check
-                if check := getattr(drivers.get(ROLES[i]), "check_limits", None):
+                if check := getattr(drivers.get(plan.role(terminal)), "check_limits", None):
                     check(*smu_settings(plan, bench, levels, i))
             except BeyondLimits as error:
-                cause = f"the {ROLES[i]} cannot keep to this: {error}"
+                cause = f"the {plan.role(terminal)} cannot keep to this: {error}"
                 raise plan.document.error(("limits", terminal.name), cause) from None
 
 
@@ -99,7 +108,10 @@ def _check_noise_band(plan: Plan, bench: Bench, receiver: tuple[float, float]) -
         cause = f"outside the receiver's band, {units.show_band(receiver)}"
         raise plan.document.error(("noise", "frequencies"), cause)
     first = next(a for a in plan.actions if isinstance(a, Calibrate) and a.what != "tuner")
-    known = bench.data.path_loss or isinstance(bench.data.tuner, TunerTable)
+    if not plan.has_tuner and (plan.sequence.noise.target or plan.sequence.noise.fit == "band"):
+        cause = f"missing, but {plan.document.name} needs it for a target or a fit over the band"
+        raise bench.document.error(("tuner",), cause)
+    known = bench.data.path_loss or (plan.has_tuner and isinstance(bench.data.tuner, TunerTable))
     if not known and first.what != "path":
         cause = (
             "required, unless a '- calibrate: path' step comes first, or tuner_calibration gives "

@@ -1,7 +1,8 @@
 """The plan: a sequence as plain data, which can be listed, checked and timed before it runs."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, product
 
@@ -9,7 +10,8 @@ from labctl import deembed, units
 from labctl.analysis.band_fit import LEAST_FREQUENCIES
 from labctl.analysis.settings import Settings
 from labctl.devices import DeviceKind, kinds
-from labctl.devices.terminals import Terminal, Terminals
+from labctl.devices.registry import every_kind
+from labctl.devices.terminals import CONTROL, OUTPUT, ROLES, Kind, Terminal
 from labctl.errors import InputError
 from labctl.plausible import unusual
 from labctl.sequence import schema
@@ -43,20 +45,52 @@ class Plan:
     sequence: schema.Sequence
     actions: tuple[Action, ...]
     settings: Settings
+    # What the bench has. With no tuner, noise is measured at 50 Ω by the Y-factor.
+    has_tuner: bool = True
+    has_vna: bool = True
 
     @property
-    def kind(self) -> DeviceKind:
+    def kind(self) -> Kind:
         return _kind(self.sequence)
 
     @property
-    def terminals(self) -> Terminals:
-        return self.kind.terminals
+    def terminals(self) -> tuple[Terminal, ...]:
+        """Those that are biased, in the order of a sweep's levels."""
+        return _terminals(self.sequence)
+
+    @property
+    def watched(self) -> Terminal | None:
+        """The terminal whose current shows the device's state."""
+        if self.settings.is_transistor:
+            return self.kind.terminals.output
+        return self.terminals[-1] if self.terminals else None
+
+    def role(self, terminal: Terminal) -> str:
+        return ROLES[self.kind.every_terminal.index(terminal)]
 
     @property
     def order(self) -> list[Terminal]:
-        """As they come up. They go down in reverse."""
-        names = self.sequence.bias.order or [terminal.name for terminal in self.terminals]
-        return sorted(self.terminals, key=lambda terminal: names.index(terminal.name))
+        """As they come up. They go down in reverse.
+
+        A transistor's third terminal is first unless it is named, so that no junction opens.
+        """
+        names = self.sequence.bias.order or [terminal.name for terminal in self.kind.terminals]
+        unnamed = -1 if self.settings.is_transistor else len(names)
+        return sorted(
+            self.terminals, key=lambda t: names.index(t.name) if t.name in names else unnamed
+        )
+
+    def on(self, roles: Collection[str]) -> "Plan":
+        """As it is carried out on a bench with these instruments."""
+        has_tuner, has_vna = "tuner" in roles, "tuner" in roles or "vna" in roles
+        steps = (step for step in self.sequence.steps if isinstance(step, schema.SweepStep))
+        if has_vna or any("s" in step.measure for step in steps):
+            return replace(self, has_tuner=has_tuner)
+        actions = (
+            replace(a, measure=a.measure - {"s"}) if isinstance(a, Sweep) else a
+            for a in self.actions
+        )
+        return replace(self, actions=tuple(actions), has_tuner=False, has_vna=False)
 
     @cached_property
     def sweeps(self) -> list[Sweep]:
@@ -68,7 +102,8 @@ class Plan:
 
     @property
     def uses_tuner(self) -> bool:
-        return any(isinstance(a, Calibrate) and a.what != "path" for a in self.actions)
+        needing = ("noise", "tuner") if self.has_tuner else ("tuner",)
+        return any(isinstance(a, Calibrate) and a.what in needing for a in self.actions)
 
     @property
     def uses_receiver(self) -> bool:
@@ -76,8 +111,14 @@ class Plan:
 
     @property
     def uses_vna(self) -> bool:
-        calibrates = any(isinstance(action, Calibrate | Verify | Dummy) for action in self.actions)
-        return calibrates or any("s" in sweep.measure for sweep in self.sweeps)
+        def needs(action: Action) -> bool:
+            if isinstance(action, Sweep):
+                return "s" in action.measure
+            if isinstance(action, Calibrate):
+                return self.has_vna or action.what != "noise"
+            return isinstance(action, Dummy) or (self.has_vna and isinstance(action, Verify))
+
+        return any(map(needs, self.actions))
 
     def limits(self, terminal: Terminal) -> schema.TerminalLimits:
         return self.sequence.limits.terminals[terminal.name]
@@ -100,17 +141,25 @@ class Plan:
         return [f"{self.document.name}: {doubt}" for doubt in doubts]
 
 
-def _kind(sequence: schema.Sequence) -> DeviceKind:
-    return kinds()[sequence.device.kind]
+def _kind(sequence: schema.Sequence) -> Kind:
+    return every_kind()[sequence.device.kind]
 
 
-def make_plan(document: Document, resumed: bool = False) -> Plan:
+def _terminals(sequence: schema.Sequence) -> tuple[Terminal, ...]:
+    return tuple(t for t in _kind(sequence).every_terminal if t.name in sequence.limits.terminals)
+
+
+def make_plan(document: Document, resumed: bool = False, scripted: bool = False) -> Plan:
     """Check a sequence, and expand it into a plan.
 
-    A run that is `resumed` has begun, perhaps under a release with fewer rules.
+    A run that is `resumed` has begun, perhaps under a release with fewer rules. One that is
+    `scripted` needs no steps.
     """
     sequence = document.validate(schema.Sequence)
     try:
+        if not (sequence.steps or scripted):
+            given = "steps" in document.data
+            raise InvalidKey("the list is empty" if given else "this key is required", "steps")
         if not resumed:
             _check_sizes(sequence)
             _check_searches(sequence)
@@ -185,15 +234,8 @@ class _Expansion:
     def _sweep(self, i: int, step: schema.SweepStep, name: str, visit: Visit) -> None:
         sequence = self._sequence
         if (i, name) not in self._levels:
-            limits = {t.name: sequence.limits.terminals[t.name] for t in _kind(sequence).terminals}
             try:
-                self._levels[i, name] = make_levels(
-                    step.sweep,
-                    limits,
-                    visit.conditions,
-                    serpentine=step.order == "serpentine",
-                    off_at_zero=_kind(sequence).off_at_zero,
-                )
+                self._levels[i, name] = levels_of(sequence, step, visit.conditions)
             except InvalidKey as error:
                 raise InvalidKey(str(error), "steps", i, "sweep", *error.path) from None
         settle = sequence.bias.settle if step.settle is None else step.settle
@@ -202,6 +244,28 @@ class _Expansion:
         self._points = sweep.points.stop
         if self._points > MAX_POINTS:
             raise InvalidKey(f"the plan has more than {MAX_POINTS:,} points", "steps", i, "sweep")
+
+
+def levels_of(
+    sequence: schema.Sequence, step: schema.SweepStep, geometry: Mapping[str, float]
+) -> Levels:
+    """A transistor's third terminal is at 0 V in a sweep that does not name it."""
+    kind, sweep = _kind(sequence), dict(step.sweep)
+    limits = {t.name: sequence.limits.terminals[t.name] for t in _terminals(sequence)}
+    if limits and "sweep" not in step.model_fields_set:
+        raise InvalidKey("this key is required")
+    for name in (t.name for t in kind.every_terminal if t.name in sweep and t.name not in limits):
+        raise InvalidKey(f"it needs limits of its own, under limits.{name}", name)
+    for name in (t.name for t in kind.auxiliary if t.name in limits and kind.name in kinds()):
+        sweep = {name: Series((0.0,), "V")} | sweep if name not in sweep else sweep
+    return make_levels(
+        sweep,
+        limits,
+        geometry,
+        serpentine=step.order == "serpentine",
+        off_at_zero=kind.off_at_zero,
+        searchable=kind.name in kinds(),
+    )
 
 
 def _check_sizes(sequence: schema.Sequence) -> None:
@@ -237,18 +301,21 @@ def _check_searches(sequence: schema.Sequence) -> None:
 
 
 def _check_terminals(sequence: schema.Sequence) -> None:
-    own = [terminal.name for terminal in _kind(sequence).terminals]
+    kind, order = _kind(sequence), sequence.bias.order
+    own = [terminal.name for terminal in kind.every_terminal]
+    needed = [terminal.name for terminal in kind.terminals] if kind.name in kinds() else []
     for name in sequence.limits.further_keys():
-        given = name in sequence.limits.terminals
-        if given != (name in own):
-            foreign = f"a device of kind {sequence.device.kind} has no {name}"
-            raise InvalidKey(
-                foreign if given else "limits are required for each terminal", "limits", name
-            )
-    if sequence.bias.order and sorted(sequence.bias.order) != sorted(own):
-        raise InvalidKey(
-            f"expected {' and '.join(own)}, in the order in which they come up", "bias", "order"
-        )
+        if name in sequence.limits.terminals and name not in own:
+            raise InvalidKey(f"a device of kind {kind.name} has no {name}", "limits", name)
+        if name in needed and name not in sequence.limits.terminals:
+            raise InvalidKey("limits are required for each terminal", "limits", name)
+    biased = [terminal.name for terminal in _terminals(sequence)]
+    if order and sorted(order) not in (sorted(biased), sorted(needed)):
+        cause = f"expected {' and '.join(biased)}, in the order in which they come up"
+        raise InvalidKey(cause, "bias", "order")
+    if order and kind.on_at_zero and order.index(needed[OUTPUT]) < order.index(needed[CONTROL]):
+        cause = f"it may conduct fully at 0 V, so the {needed[CONTROL]} must come up first"
+        raise InvalidKey(cause, "bias", "order")
 
 
 def _check_rf(sequence: schema.Sequence) -> None:
@@ -279,6 +346,8 @@ def _check_target(sequence: schema.Sequence) -> None:
         if "time_limit" in noise.model_fields_set:
             raise InvalidKey("this needs a 'target'", "noise", "time_limit")
         return
+    if not isinstance(kind, DeviceKind):
+        raise InvalidKey("this needs a kind of transistor; use 'states'", "noise", "target")
     if "states" in noise.model_fields_set:
         raise InvalidKey("give either 'states' or 'target', which chooses them", "noise", "states")
     for name in noise.target.levels:

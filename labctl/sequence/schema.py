@@ -17,6 +17,7 @@ from pydantic import (
 
 from labctl.analysis.settings import NOISE_FITS, Settings
 from labctl.devices import kinds
+from labctl.devices.registry import every_kind
 from labctl.errors import suggest
 from labctl.sequence import fields as f
 from labctl.sequence.document import InvalidKey
@@ -25,6 +26,10 @@ from labctl.sequence.wafer import Chuck, Geometry, Wafer
 
 # A fit over the band averages the errors of all its frequencies, and so needs less of each.
 BAND_STATES, BAND_CALIBRATION_AVERAGES = 6, 4
+_BY_SIGN = {
+    "pmos": "write 'mosfet', with negative levels and limits",
+    "pnp": "write 'hbt', with negative levels and limits",
+}
 
 
 class Device(Geometry):
@@ -36,8 +41,9 @@ class Device(Geometry):
     @field_validator("kind")
     @classmethod
     def _is_known(cls, kind: str) -> str:
-        if kind not in kinds():
-            raise ValueError(f"'{kind}' is not known; {suggest(kind, kinds())}")
+        if kind not in every_kind():
+            hint = _BY_SIGN.get(kind) or suggest(kind, every_kind())
+            raise ValueError(f"'{kind}' is not known; {hint}")
         return kind
 
 
@@ -73,7 +79,9 @@ class Limits(Section):
 
     @classmethod
     def further_keys(cls) -> list[str]:
-        return list(dict.fromkeys(t.name for kind in kinds().values() for t in kind.terminals))
+        return list(
+            dict.fromkeys(t.name for kind in every_kind().values() for t in kind.every_terminal)
+        )
 
     @property
     def terminals(self) -> dict[str, TerminalLimits]:
@@ -247,7 +255,7 @@ class DummiesStep(Section):
 class SweepStep(Section):
     """The step that sweeps the bias and measures at each point."""
 
-    sweep: dict[str, Annotated[LevelRule, PlainValidator(_source)]]
+    sweep: dict[str, Annotated[LevelRule, PlainValidator(_source)]] = Field(default_factory=dict)
     measure: Annotated[
         list[Annotated[str, f.one_of("dc", "s", "noise")]], f.as_list, Field(min_length=1)
     ]
@@ -296,14 +304,14 @@ class Sequence(Section):
     """A whole sequence file."""
 
     device: Device
-    limits: Limits
+    limits: Limits = Limits.model_validate({})
     bias: Bias = Bias()
     s: SParameters = SParameters.model_validate({})
     noise: Noise | None = None
     checks: Checks = Checks.model_validate({})
     wafer: Wafer | None = None
     chuck: Chuck | None = None
-    steps: list[Step] = Field(min_length=1)
+    steps: list[Step] = Field(default_factory=list)
     extract: Extract = Extract()  # type: ignore[valid-type]
 
     @property
@@ -325,8 +333,7 @@ class Sequence(Section):
         for i, step in enumerate(steps if isinstance(steps, list) else ()):
             if not isinstance(step, dict) or not step:
                 raise InvalidKey(f"a step is a mapping that starts with {', '.join(_STEPS)}", i)
-            if not step.keys() & set(_STEPS):
-                key = next((key for key in step if key not in SweepStep.model_fields), "sweep")
-                cause = f"unknown step; {suggest(key, _STEPS)}"
-                raise InvalidKey(cause if key in step else "this key is required", i, key)
+            if not step.keys() & set(_STEPS) and step.keys() - SweepStep.model_fields.keys():
+                key = next(key for key in step if key not in SweepStep.model_fields)
+                raise InvalidKey(f"unknown step; {suggest(key, _STEPS)}", i, key)
         return steps

@@ -2,6 +2,7 @@
 
 import math
 
+from labctl.devices import kinds
 from labctl.sequence.actions import Action, Calibrate, Dummy, SetChuck, Sweep, Verify
 from labctl.sequence.plan import Plan
 from labctl.sequence.schema import Noise
@@ -17,6 +18,7 @@ VERIFICATION_STATES = 4
 # well they repeat.
 REVISITS, THROWS = (0, 1, 2, 1, 0, 2, 0, 1, 2, 1, 0, 2), 16
 DEPTH_TRIALS = 12
+Y_FACTOR_READINGS = 4  # of a point, with no tuner
 BLOCK = 16  # bias points that share a tour of the tuner; the receiver drifts over more
 
 LANDING = 20.0
@@ -56,6 +58,8 @@ def interleaves(plan: Plan, sweep: Sweep) -> bool:
     noise = plan.sequence.noise
     if not (noise and noise.fit == "band" and noise.interleave and "noise" in sweep.measure):
         return False
+    if not plan.has_tuner:
+        return False
     returning = noise.states * (sweep.settle + RETURN_TO_BIAS)
     return not noise.target and len(sweep.points) > 1 and returning < _tour(plan, noise.states)
 
@@ -89,6 +93,9 @@ def duration(plan: Plan, action: Action) -> float:
         return LANDING + vna(s.calibration_averages)
     if isinstance(action, Calibrate) and action.what == "path":
         return LANDING + 4 * CONNECTION + 5 * vna(s.calibration_averages)
+    if isinstance(action, Calibrate | Verify) and not plan.has_tuner:
+        count = Y_FACTOR_READINGS * (1 + CALIBRATION_INTEGRATION * isinstance(action, Calibrate))
+        return LANDING + 4 * plan.has_vna * vna(s.calibration_averages) + count * reading()
     if isinstance(action, Verify):
         return LANDING + vna(s.calibration_averages) + states(_verified_at(plan, action))
     if isinstance(action, Calibrate):
@@ -109,6 +116,8 @@ def duration(plan: Plan, action: Action) -> float:
     if "s" in action.measure:
         seconds += vna(s.averages) * (2 if plan.sequence.checks.compression else 1)
     if noise and "noise" in action.measure:
+        if not plan.has_tuner:
+            return seconds + Y_FACTOR_READINGS * reading()
         if interleaves(plan, action):
             shared = _tour(plan, noise.states) / min(len(action.points), BLOCK)
             return (
@@ -117,7 +126,9 @@ def duration(plan: Plan, action: Action) -> float:
         if noise.target is None:
             return seconds + states(noise.states)
         least = _tour(plan, TARGET_MOVES) + TARGET_READINGS * reading()
-        reached = dict(zip(("nfmin", *plan.kind.sources), TARGET_IN_A_SECOND, strict=True))
+        reached = dict(
+            zip(("nfmin", *kinds()[plan.kind.name].sources), TARGET_IN_A_SECOND, strict=True)
+        )
         each = max((reached[name] / x) ** 2 for name, x in noise.target.levels.items())
         averaging = each * len(noise.target.at or noise.frequencies) * 4e6 / noise.bandwidth
         seconds += max(least, min(least + averaging, noise.time_limit))

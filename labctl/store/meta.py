@@ -16,6 +16,7 @@ class SimulationMeta(TypedDict, total=False):
 
     seed: int  # of a dry run
     time_scale: float
+    device: str  # what stood in for the sequence's, as a sentence
     replay: bool
     server: bool
     inputs: bool  # of an extraction: some are exports of a simulation
@@ -52,6 +53,7 @@ class RunMeta(TypedDict, total=False):
     bench_time: float  # s
     instruments: dict[str, InstrumentMeta]  # by role
     vna: dict[str, Any]  # its set-up, which must be the same when the run is resumed
+    scripted: bool  # whether a script chose its points
     resumed: int  # how often
     measured: bool  # whether only the analysis is left to do
     not_safe: list[str]  # what the last shutdown left on

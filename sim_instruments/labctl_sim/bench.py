@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from pyvisa import ResourceManager
 
 from labctl_sim import timing
+from labctl_sim.circuit.amplifier import Amplifier
 from labctl_sim.circuit.frontend import STANDARDS
 from labctl_sim.circuit.tuner import preset
 from labctl_sim.circuit.wafer import Device
@@ -159,19 +160,27 @@ class SimulatedBench(AbstractContextManager["SimulatedBench"]):
         return sorted(role for port in self.ports.values() if port.silent for role in port.roles)
 
     def outputs_on(self) -> list[str]:
-        """Of "input_smu", "output_smu", "rf" and "noise_source". Still answers once closed."""
+        """Of the SMUs' roles, "rf" and "noise_source". Still answers once closed."""
         return sorted(name for port in self.ports.values() for name in port.twin.outputs_on())
 
     def truth(
-        self, v1: float, v2: float, site: Site | None = None, temperature: float | None = None
+        self,
+        v1: float,
+        v2: float,
+        site: Site | None = None,
+        temperature: float | None = None,
+        v3: float = 0.0,
     ) -> dict[str, float]:
         """The elements, noise sources, `temperature` and DC currents at these probe-tip voltages.
 
         Of the sound device; by default the reference one, at the chuck's present temperature.
+        `v3` is the voltage of its third terminal.
         """
-        device = self._device(site, temperature)
-        values = {"temperature": device.temperature, **device.transistor.elements(v1, v2)}
-        if self.setup.device == "mosfet":  # an HBT's currents are among its noise sources
+        device = self._device(site, temperature, v3)
+        if isinstance(device, Amplifier):
+            return dict(device.elements)
+        values = {"temperature": device.temperature, **device.elements(v1, v2)}
+        if self.setup.device != "hbt":  # an HBT's currents are among its noise sources
             values["id"] = device.currents(v1, v2)[1]
         return values
 
@@ -194,22 +203,23 @@ class SimulatedBench(AbstractContextManager["SimulatedBench"]):
         frequency: ArrayLike,
         site: Site | None = None,
         temperature: float | None = None,
+        v3: float = 0.0,
     ) -> DeviceTruth:
         """The bare device at an input voltage `v1` and an output voltage `v2`, with no errors."""
         f = np.atleast_1d(np.asarray(frequency, float))
-        bare = self._device(site, temperature).bare(f, v1, v2)
+        bare = self._device(site, temperature, v3).bare(f, v1, v2)
         return DeviceTruth(f, bare.s, *noise_parameters(bare))
 
-    def _device(self, site: Site | None, kelvin: float | None) -> Device:
+    def _device(self, site: Site | None, kelvin: float | None, body: float) -> Device | Amplifier:
         layout = self._station.layout
         if kelvin is None:
             kelvin = self._station.chuck.temperature()
         if not kelvin > 0:
             raise ValueError("temperatures are in kelvin and must be above zero")
         if site is None:
-            return layout.device("device", kelvin)
+            return layout.device("device", kelvin, body=body)
         column, row, subsite = site  # which may be a list
-        return layout.device(layout.spot((column, row, subsite)), kelvin)
+        return layout.device(layout.spot((column, row, subsite)), kelvin, body=body)
 
     def close(self) -> None:
         """Close the simulated instruments' connections."""

@@ -7,7 +7,7 @@ from labctl_sim.layout import Spot
 from labctl_sim.setup import TERMINALS, Setup
 from labctl_sim.wafer_map import describe
 
-GATE, DRAIN = "input_smu", "output_smu"  # or base and collector
+GATE, DRAIN, BODY = "input_smu", "output_smu", "third_smu"  # or base, collector and substrate
 
 UNGATED_DRAIN = 0.3  # volts that the drain may have while the gate floats
 MISALIGNING = 10.0  # K; assumed, as the change at which a probe skates off its pad
@@ -29,7 +29,7 @@ class Harm:
         terminals: Callable[[], Mapping[str, Terminal]],
     ) -> None:
         self._setup, self._sources, self._terminals = setup, sources, terminals
-        self._names = dict(zip((GATE, DRAIN), TERMINALS[setup.device], strict=True))
+        self._names = dict(zip((GATE, DRAIN, BODY), TERMINALS[setup.device], strict=True))
         self.damage: list[str] = []
         self.lapses: list[str] = []
         self.destroyed: set[Spot] = set()
@@ -37,7 +37,7 @@ class Harm:
     def source_changed(self, role: str, old: Source | None, device: Spot | None) -> None:
         """`device` is the working transistor that the probes touch, if there is one."""
         new, name = self._sources[role], self._names[role]
-        gate, drain = self._names.values()
+        gate, drain, body = self._names.values()
         if new and not old and new.limit == self._unset_limit(role, new):
             self.lapses.append(f"the {name}'s output was switched on before its compliance was set")
         if device is None:
@@ -45,14 +45,23 @@ class Harm:
         step = abs(_forced_voltage(new) - _forced_voltage(old))
         if step > LARGEST_STEP + ROUNDING:
             self.lapses.append(f"the {name} was stepped by {step:.3g} V")
-        if role == GATE and new is None and _driven(self._sources[DRAIN]):
-            self.lapses.append(f"the {gate} was switched off while the {drain} was driven")
-
-        # A bench without a gate SMU has no order to get wrong.
-        floating = self._sources[GATE] is None and GATE in self._setup.instruments
-        if role == DRAIN and floating and _raised(old, new) and self._over(DRAIN, UNGATED_DRAIN):
-            self.destroy(f"the {drain} was raised while the {gate}'s output was off", device)
-            return
+        # A terminal without an SMU has no order to get wrong, and nor has an amplifier.
+        wired = {GATE: gate} | ({BODY: body} if self._setup.third_terminal else {})
+        is_transistor = self._setup.device != "amplifier"
+        for each in wired.keys() & self._setup.instruments.keys() if is_transistor else ():
+            if role == each and old and not new and _driven(self._sources[DRAIN]):
+                self.lapses.append(f"the {name} was switched off while the {drain} was driven")
+            raised = role == DRAIN and self._sources[each] is None and _raised(old, new)
+            if raised and self._over(DRAIN, UNGATED_DRAIN):
+                self.destroy(
+                    f"the {drain} was raised while the {wired[each]}'s output was off", device
+                )
+                return
+        if self._setup.device == "hemt" and self._sources[DRAIN]:
+            at = self._terminals()[DRAIN]
+            if (watts := abs(at.tip_voltage * at.current)) > self._setup.power_tolerance:
+                self.destroy(f"the open channel dissipated {watts:.3g} W", device)
+                return
         for each, terminal in self._names.items():
             if volts := self._over(each, self._setup.breakdown):
                 self.destroy(f"{terminal} overvoltage of {volts:.3g} V", device)

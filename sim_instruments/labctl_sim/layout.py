@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from labctl_sim.circuit import standards, wafer
+from labctl_sim.circuit import amplifier, standards, wafer
 from labctl_sim.circuit.fixtures import FIXTURES
 from labctl_sim.circuit.variation import Variation
 from labctl_sim.setup import Setup
@@ -24,9 +24,12 @@ class Layout:
         self._setup = setup
         self.map = setup.wafer or ONE_DEVICE
         self.fixture = FIXTURES[setup.fixture]
-        self._reference = wafer.transistor(
-            setup.elements, setup.chuck_temperature, setup.device, self.fixture
-        )
+        self._reference = None
+        if setup.device == "amplifier":
+            self._amplifier = amplifier.checked(setup.elements)
+        else:
+            given = setup.elements, setup.chuck_temperature, setup.device, self.fixture
+            self._reference = wafer.transistor(*given)
         # The station's caches know a device by its identity.
         self.device = lru_cache(64)(self._device)
 
@@ -59,12 +62,20 @@ class Layout:
         return structures[self.subsite(spot).structure]
 
     def _device(
-        self, spot: Spot, kelvin: float, drift: float = 1.0, shorted: bool = False
-    ) -> wafer.Device:
+        self,
+        spot: Spot,
+        kelvin: float,
+        drift: float = 1.0,
+        shorted: bool = False,
+        body: float = 0.0,
+    ) -> wafer.Device | amplifier.Amplifier:
         subsite = self.subsite(spot)
         if subsite.structure != "device":
             raise ValueError(f"the structure there is {subsite.structure!r}, not a device")
-        die = self._die(spot)
+        if self._reference is None:
+            return amplifier.Amplifier(self._amplifier, kelvin)
+        die, setup = self._die(spot), self._setup
+        subsite = subsite if setup.wafer else Subsite("device", **setup.size)
         length, finger_width, fingers = self._reference.size
         changed = replace(
             die,
@@ -72,12 +83,16 @@ class Layout:
             finger_width=(subsite.finger_width or finger_width) / finger_width,
             fingers=(subsite.fingers or fingers) / fingers,
             mobility=die.mobility * drift,
+            body=setup.polarity * body if setup.third_terminal else None,
         )
-        if self._setup.device == "mosfet":
+        if setup.device != "hbt":
             changed = changed.heated(kelvin, self._setup.chuck_temperature)
         else:
             changed = replace(changed, temperature=kelvin / self._setup.chuck_temperature)
-        return wafer.Device(self._reference.varied(changed), kelvin, shorted, self.fixture)
+        voltages = wafer.Voltages(setup.polarity, setup.voltage_scale, setup.gate_shift)
+        return wafer.Device(
+            self._reference.varied(changed), kelvin, shorted, self.fixture, voltages
+        )
 
     def _die(self, spot: Spot) -> Variation:
         if isinstance(spot, str) or spot[:2] == (0, 0):

@@ -1,9 +1,11 @@
 """What a simulated bench is made of. Units are SI, but for names that say dB and for dBm."""
 
+import math
 import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -13,8 +15,13 @@ from labctl_sim.wafer_map import DUMMIES, WaferMap, check_structure
 
 Table = Sequence[tuple[float, float]]  # (Hz, dB), linear in between; the ends are held
 
-ROLES = ("vna", "input_smu", "output_smu", "receiver", "tuner", "switch", "prober")
-TERMINALS = {"mosfet": ("gate", "drain"), "hbt": ("base", "collector")}  # by kind of device
+ROLES = ("vna", "input_smu", "output_smu", "third_smu", "receiver", "tuner", "switch", "prober")
+TERMINALS = {  # by kind of device
+    "mosfet": ("gate", "drain", "body"),
+    "hbt": ("base", "collector", "substrate"),
+    "hemt": ("gate", "drain", "substrate"),
+    "amplifier": ("input", "output", "supply"),
+}
 
 
 @dataclass(frozen=True)
@@ -55,9 +62,9 @@ class Setup:
         wafer: The dies and their structures. Without a map there is one device.
         scatter_stream: Another value gives other scatter on the same wafer, for a resumed run.
         line_delay: That of the "cal_line" standard.
-        breakdown: The most volts that either terminal survives.
+        breakdown: The most volts that any terminal survives.
         receiver_compression: The most power that is detected linearly, relative to kT0B.
-        device: "mosfet" or "hbt".
+        device: "mosfet", "hbt", "hemt" or "amplifier".
         fixture: The name of the pads and feeds around the device.
         tuner_repeatability: σ of each part of Γs, drawn anew at each arrival away from home.
         vna_residual: σ of each part of the directivity, source match and tracking that a
@@ -69,6 +76,12 @@ class Setup:
         probe_loss_db: The loss of each probe, as (Hz, dB) pairs. It is part of the input loss.
         probe_warming: The share of the chuck's rise above the room that the probes take on.
         flaws: What else a real bench has.
+        size: The `length`, `finger_width` and `fingers` of the device, where there is no map.
+        polarity: 1 for an n-type device, and -1 for a p-type one.
+        voltage_scale: By how much its gate's and drain's voltages exceed the reference device's.
+        gate_shift: By how many volts its threshold is then higher.
+        third_terminal: Whether its body, substrate or supply is on the third SMU.
+        power_tolerance: The most watts that it dissipates without harm.
     """
 
     instruments: Mapping[str, InstrumentSpec] = field(default_factory=dict)
@@ -100,6 +113,12 @@ class Setup:
     probe_loss_db: Table = ((1e9, 0.0),)
     probe_warming: float = 0.0
     flaws: Flaws = field(default_factory=Flaws)
+    size: Mapping[str, Any] = field(default_factory=dict)
+    polarity: int = 1
+    voltage_scale: tuple[float, float] = (1.0, 1.0)
+    gate_shift: float = 0.0
+    third_terminal: bool = False
+    power_tolerance: float = math.inf
 
     def __post_init__(self) -> None:
         for name, choices in (("device", TERMINALS), ("fixture", FIXTURES)):
@@ -118,6 +137,8 @@ class Setup:
             raise ValueError("vna_frequencies must be above zero")
         if not (self.room_temperature > 0 and self.chuck_temperature > 0):
             raise ValueError("temperatures are in kelvin and must be above zero")
+        if self.polarity not in (1, -1) or not min(self.voltage_scale) > 0:
+            raise ValueError("polarity is 1 or -1, and each voltage_scale is above zero")
         if len(self.vna_residual) != 3:
             raise ValueError("vna_residual is three numbers: directivity, source match, tracking")
         for name in ("line_delay", "breakdown", "receiver_compression"):

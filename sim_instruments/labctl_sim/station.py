@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from labctl_sim.chuck import Chuck
 from labctl_sim.circuit import wafer
-from labctl_sim.circuit.dc import Source, Terminal, operating_point
+from labctl_sim.circuit.amplifier import Amplifier
+from labctl_sim.circuit.dc import Source, Terminal, operating_point, settle
 from labctl_sim.circuit.frontend import FrontEnd
 from labctl_sim.circuit.residual import Residual
 from labctl_sim.circuit.standards import port_mismatch
@@ -24,7 +25,7 @@ from labctl_sim.wafer_map import Site
 
 Axis = tuple[float, ...]  # frequencies, in a form that can key a cache
 
-SMU_ROLES = ("input_smu", "output_smu")
+SMU_ROLES = ("input_smu", "output_smu", "third_smu")
 OSCILLATION = 1e10  # what the receiver reads of it, relative to kT0B
 
 
@@ -183,11 +184,27 @@ class Station:
         if not self.layout.is_device(spot):
             return self.layout.passive(spot, kelvin)
         drift = self.disturbances.drain_factor(self.clock.now(), self._bias_changed)
-        return self.layout.device(spot, kelvin, drift, not self._on_working_device())
+        shorted, body = not self._on_working_device(), self._third().tip_voltage
+        return self.layout.device(spot, kelvin, drift, shorted, body)
 
     def terminals(self) -> dict[str, Terminal]:
-        solved = self._dc(self.contact, *(self.sources[role] for role in SMU_ROLES))
-        return dict(zip(SMU_ROLES, solved, strict=True))
+        solved = self._dc(self.contact, *(self.sources[role] for role in SMU_ROLES[:2]))
+        return dict(zip(SMU_ROLES, (*solved, self._third()), strict=True))
+
+    def _third(self) -> Terminal:
+        """Its current does not depend on the other two terminals."""
+        source, setup = self.sources[SMU_ROLES[2]], self.setup
+        if source is None:
+            return Terminal()
+        if not (setup.third_terminal and self._touching() and self.layout.is_device(self._spot)):
+            return settle(source, lambda volts: 0.0)
+        if isinstance(
+            device := self.layout.device(self._spot, self.chuck.temperature()), Amplifier
+        ):
+            return settle(source, device.supply_current)
+        return settle(
+            source, lambda volts: setup.polarity * wafer.well_current(setup.polarity * volts)
+        )
 
     def s_parameters(
         self, frequency: Axis, corrected: bool = True, power_dbm: float | None = None
@@ -296,7 +313,7 @@ class Station:
         return self._spot if self._on_working_device() else None
 
     def _landed(self, frequency: Axis) -> Waves:
-        v1, v2 = (terminal.tip_voltage for terminal in self.terminals().values())
+        v1, v2, _ = (terminal.tip_voltage for terminal in self.terminals().values())
         between = self._wafer(frequency, self.contact, v1, v2)
         ohms = self._contacts + self.setup.present.device_contact * self.layout.is_device(
             self._spot

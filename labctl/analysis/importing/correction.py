@@ -13,7 +13,7 @@ from labctl.analysis.verification import FAILED, verified
 from labctl.errors import AnalysisError, InputError
 from labctl.flags import join_flags, split_flags, with_flags
 from labctl.noise.path import path_loss
-from labctl.noise.receiver import calibrate
+from labctl.noise.y_factor import calibration_of
 from labctl.records import NoiseCalibration, SourceStates
 from labctl.store import codec
 from labctl.store.layout import SUMMARY, Record, RunSource, first_row, row
@@ -105,7 +105,7 @@ class Correction:
         stored = source.get("calibrations", key)
         uncertainty = stored_settings(source, wafer_of(stored)).bench
         try:
-            receiver = calibrate(self._corrected(stored), uncertainty)
+            receiver = calibration_of(self._corrected(stored), uncertainty)
         except AnalysisError:
             return record
         bare = {**record, SUMMARY: {n: record[SUMMARY][n] for n in ("temperature", "flags")}}

@@ -12,7 +12,9 @@ from labctl.analysis.importing.selection import Selection
 from labctl.analysis.pools.pool import Pool
 from labctl.analysis.settings import DEFAULT_TEMPERATURE, Settings
 from labctl.deembed.methods import select
-from labctl.devices import DeviceKind, kinds
+from labctl.devices import kinds
+from labctl.devices.registry import every_kind
+from labctl.devices.terminals import Kind
 from labctl.errors import InputError, Repeated
 from labctl.files import short_names
 from labctl.formats import Imported, read_measurements
@@ -43,7 +45,7 @@ def import_files(
         source = request.dummies[name].name
         writer.add("dummies", codec.encode_dummy(name, network, action=0, source=source))
     action, singles, last_folder, unbiased = 0, False, None, []
-    kind, number, assumed, simulated = settings.kind, 0, False, False
+    kind, number, assumed, simulated = every_kind().get(settings.device or ""), 0, False, False
     places = zip(inputs, short_names(inputs), folders, strict=True)
     for (path, name, folder), imported in readers.map(read, zip(places, inputs, strict=True)):
         if isinstance(imported, InputError):
@@ -95,7 +97,7 @@ def _read(
     return imported
 
 
-def _likely_kind(bias: Mapping[str, float], output: Output) -> DeviceKind:
+def _likely_kind(bias: Mapping[str, float], output: Output) -> Kind:
     """A base takes a junction's voltage, and a fair share of the collector's current."""
     volts, taken, given = (abs(bias.get(name, 0.0)) for name in ("v_in", "i_in", "i_out"))
     is_bipolar = _BIPOLAR_VOLTS[0] < volts < _BIPOLAR_VOLTS[1]
@@ -106,7 +108,7 @@ def _likely_kind(bias: Mapping[str, float], output: Output) -> DeviceKind:
     return kind
 
 
-def _by_terminal(point: Measurement, kind: DeviceKind) -> Measurement:
+def _by_terminal(point: Measurement, kind: Kind) -> Measurement:
     names = zip(
         _BY_PORT, (name for terminal in kind.terminals for name in terminal[1:]), strict=False
     )

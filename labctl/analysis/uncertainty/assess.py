@@ -1,6 +1,6 @@
 """A point's uncertainties as columns, a ranked budget, and flags for what is not determined."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -149,13 +149,17 @@ def _budget(result: PointResult, by_source: Mapping[str, Outputs]) -> dict[str, 
         if (table, name) in budgeted:
             index = at if table == "noise" else ()
             parts = {source: float(part[table, name][index]) for source, part in by_source.items()}
-            total = sum(parts.values())
-            where = frequency[at] if table == "noise" else np.nan
-            ranked = sorted(parts.items(), key=lambda item: -item[1])
-            both = sum(v for s, v in parts.items() if s in _RANDOM) ** 0.5, total**0.5
-            rows += [
-                (name, where, s, v**0.5, v / total, *both) for s, v in ranked if v > 1e-6 * total
-            ]
+            rows.append((name, frequency[at] if table == "noise" else np.nan, parts))
+    return budget_table(rows)
+
+
+def budget_table(results: Iterable[tuple[str, float, Mapping[str, float]]]) -> dict[str, Any]:
+    """From each result's name, its frequency, and its variance by source."""
+    rows = []
+    for name, where, parts in results:
+        total, ranked = sum(parts.values()), sorted(parts.items(), key=lambda item: -item[1])
+        both = sum(v for s, v in parts.items() if s in _RANDOM) ** 0.5, total**0.5
+        rows += [(name, where, s, v**0.5, v / total, *both) for s, v in ranked if v > 1e-6 * total]
     names = ("quantity", "frequency", "source", "sigma", "share", "repeatability", "total")
     kinds = (str, float, str, float, float, float, float)
     return {

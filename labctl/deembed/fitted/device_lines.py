@@ -55,7 +55,8 @@ def from_device(
 
         inside = TwoPort(f, inside_pads(dummies, pads))
         found = []
-        for kind in (kinds()[device],) if device else kinds().values():
+        named = kinds().get(device or "")
+        for kind in (named,) if named else kinds().values():
             with suppress(AnalysisError):
                 found.append(_fit(kind, inside, known, given))
         if fits := [estimate for estimate in found if estimate is not None]:

@@ -1,15 +1,18 @@
 """The HBT: its hybrid-π circuit and intrinsic noise sources. See docs/methods/hbt.md."""
 
 import math
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from types import MappingProxyType
+from typing import Any
 
 import numpy as np
 
 from labctl.circuits.fitting import POOR_FIT, usable
+from labctl.circuits.netlist import Values
 from labctl.circuits.problem import CircuitFit
 from labctl.circuits.residual import fit_error
 from labctl.circuits.spice import Subcircuit
+from labctl.devices.band import along
 from labctl.devices.hbt import noise_models, structure
 from labctl.devices.hbt.circuit import NETLIST
 from labctl.devices.hbt.columns import COLUMNS, MODELS
@@ -19,6 +22,8 @@ from labctl.devices.hbt.sweep import before_roll_off, fit_sweep
 from labctl.devices.kind import NOTHING, DeviceKind, Numbers, Unleaded
 from labctl.devices.terminals import Terminal, Terminals
 from labctl.errors import AnalysisError, InputError
+from labctl.twoport.correlation import CHARGE
+from labctl.twoport.matrix import Complex, Real, pack
 from labctl.twoport.network import TwoPort
 
 _STARTS = 4
@@ -29,6 +34,7 @@ class Hbt(DeviceKind):
 
     name, title, simulated_as = "hbt", "HBT", "hbt"
     terminals = Terminals(Terminal("base", "vbe", "ib"), Terminal("collector", "vce", "ic"))
+    auxiliary = (Terminal("substrate", "vsub", "isub"),)
     across, off_at_zero, is_bipolar = "vcb", True, True
 
     netlist, full = NETLIST, FullHbt
@@ -116,6 +122,16 @@ class Hbt(DeviceKind):
 
     def full_known(self, conditions: Numbers) -> dict[str, float]:
         return {"rth": conditions["rth"]} if "rth" in conditions else {}
+
+    def usual_noise(
+        self, elements: Values, frequency: Real, kelvin: Any, conditions: Numbers, draws: Real
+    ) -> Callable[[Real], Complex]:
+        """Shot noise at the base, and transport noise with a delay near that of gm."""
+        ib = abs(conditions["ib"]) if "ib" in conditions else along(elements["gbe"]) * 0.026
+        base = 2 * CHARGE * ib * np.exp(0.2 * draws[:, :1])
+        delay = along(elements["tau"]) * np.exp(0.7 * draws[:, 1:])
+        late = np.exp(2j * np.pi * frequency * delay) - 1
+        return lambda sic: pack(base + sic * np.abs(late) ** 2, sic * late, sic * late.conj(), sic)
 
     def unleaded(self, inside: TwoPort, known: Numbers) -> Unleaded:
         """A first fit, with the lines as the transistor's own leads, settles the circuit's form."""

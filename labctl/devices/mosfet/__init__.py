@@ -1,7 +1,7 @@
 """The MOSFET: its circuit, noise sources and figures. See docs/methods/mosfet.md."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from types import MappingProxyType
 from typing import Any
 
@@ -13,8 +13,9 @@ from labctl.circuits.noise import NoisePaths
 from labctl.circuits.problem import CircuitFit
 from labctl.circuits.residual import is_noise
 from labctl.circuits.spice import Subcircuit
+from labctl.devices.band import along
 from labctl.devices.kind import DeviceKind, Numbers
-from labctl.devices.mosfet import cold, conditions, derived, direct, trends
+from labctl.devices.mosfet import body, cold, conditions, derived, direct, trends
 from labctl.devices.mosfet.band import REFERENCE_FREQUENCY, flicker_matrix
 from labctl.devices.mosfet.circuit import BODY, NETLIST
 from labctl.devices.mosfet.columns import COLUMNS, MODELS
@@ -22,7 +23,8 @@ from labctl.devices.mosfet.full import FullMosfet
 from labctl.devices.terminals import Terminal, Terminals
 from labctl.errors import AnalysisError
 from labctl.twoport.convert import s_to_y
-from labctl.twoport.matrix import Complex, Real
+from labctl.twoport.correlation import BOLTZMANN
+from labctl.twoport.matrix import Complex, Real, pack
 from labctl.twoport.network import TwoPort
 
 _FEWEST_TO_AVERAGE = 16  # frequencies
@@ -30,7 +32,7 @@ _SATURATED_GAIN, _ON = 3.0, 0.05  # gm·rds, and a share of the largest gm
 
 
 class Mosfet(DeviceKind):
-    """A MOSFET with its body tied to its source."""
+    """A MOSFET whose body, or back gate, is tied to its source or has an SMU of its own."""
 
     name, title, simulated_as = "mosfet", "MOSFET", "mosfet"
     terminals = Terminals(Terminal("gate", "vgs", "ig"), Terminal("drain", "vds", "id"))
@@ -48,6 +50,7 @@ class Mosfet(DeviceKind):
     cold_conditions = ("gd0", "vth")
     is_cold = staticmethod(cold.is_cold)
     analyse_cold = staticmethod(cold.analyse)
+    analyse_third = staticmethod(body.analyse)
 
     sources = ("sig", "sid")
     band_sources = ("sid", "sig_at_10ghz", "c_imag")
@@ -72,7 +75,24 @@ class Mosfet(DeviceKind):
 
     def full_known(self, conditions: Numbers) -> dict[str, float]:
         names = {"gmb_over_gm": "gmb_over_gm", "gmbs": "gmb"}
+        names = names if conditions.keys() & names.keys() else {body.MEASURED: "gmb_over_gm"}
         return {own: conditions[name] for name, own in names.items() if name in conditions}
+
+    def usual_noise(
+        self, elements: Values, frequency: Real, kelvin: Any, conditions: Numbers, draws: Real
+    ) -> Callable[[Real], Complex]:
+        """The gate's noise is about that of the channel's charging resistance (van der Ziel)."""
+        conductance = np.abs(elements["gm"]) + 1 / elements["rds"]
+        ohms = np.maximum(elements["ri"], 0.2 / conductance)
+        susceptance = 2 * np.pi * frequency * along(elements["cgs"] - elements.get("cgso", 0.0))
+        sig = 4 * BOLTZMANN * along(kelvin * ohms) * susceptance**2 * np.exp(0.7 * draws[:, :1])
+        c, flicker = np.tanh(0.3 + 0.3 * draws[:, 1:]), flicker_matrix(elements, frequency)
+
+        def sources(sid: Real) -> Complex:
+            cross = 1j * c * np.sqrt(sig * np.abs(sid))
+            return pack(sig, cross, -cross, sid) + flicker
+
+        return sources
 
     def is_impossible(self, values: Numbers) -> bool:
         return super().is_impossible(values) or abs(values.get("c_imag", 0.0)) > 1

@@ -4,7 +4,7 @@ The channel is then a resistance Rch = K/(VGS − Vth), and what does not vanish
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import nan
 from typing import NamedTuple
 
@@ -22,6 +22,7 @@ _DC_ERROR, _VOLTAGE_OFFSET = 0.01, 3e-4  # of a conductance from DC: a share, an
 _SERIES = ("rg", "rs", "rd")
 _SAME_VGS = 0.002
 _STRONG_OVERDRIVE = 0.4  # V; nearer threshold Rch leaves its law
+_SAME_VBS = 0.02
 _FEWEST_BIASES = 4
 _FEWEST_FREQUENCIES = 4
 _LARGEST_PHASE = 0.3  # of Z22, up to which the channel counts as lumped
@@ -56,16 +57,22 @@ class Cold:
 
     # By source, independent 1σ changes of the series resistances, as (change, 3).
     changes: Mapping[str, Real] = field(default_factory=dict, repr=False)
+    vbs: float = 0.0
 
     def conditions(self, bias: Numbers) -> dict[str, float]:
-        return {"vth": self.vth}
+        return {"vth": self.vth if self._reaches(bias) else nan}
+
+    def _reaches(self, bias: Numbers) -> bool:
+        """Another voltage on the body gives another threshold, and so another gd0."""
+        return abs(bias.get("vbs", 0.0) - self.vbs) < _SAME_VBS
 
     def given(self, bias: Numbers, elements: Numbers) -> dict[str, float]:
         """gd0 with the point's rs and rd in series, so that it follows their errors.
 
         Nothing where the user has given gd0.
         """
-        gd0 = nan if "gd0" in bias else self.gd0(bias.get("vgs", nan), elements)
+        wanted = "gd0" not in bias and self._reaches(bias)
+        gd0 = self.gd0(bias.get("vgs", nan), elements) if wanted else nan
         return {"cold_resistance": 1 / gd0 + elements["rs"] + elements["rd"]} if gd0 > 0 else {}
 
     def errors(self, bias: Numbers, elements: Numbers) -> dict[str, dict[str, Real]]:
@@ -122,9 +129,18 @@ def is_cold(bias: Mapping[str, float]) -> bool:
     return bool(abs(bias.get("vds", nan)) <= _COLD_VDS)
 
 
-@np.errstate(all="ignore")
 def analyse(points: Sequence[tuple[Mapping[str, float], TwoPort | None]]) -> Cold:
-    """From the bias and de-embedded S of one device's points. Those not cold are ignored."""
+    """From the bias and de-embedded S of one device's points.
+
+    Only the cold ones count, and of those the ones whose body is nearest to the source.
+    """
+    vbs = min((bias.get("vbs", 0.0) for bias, _ in points if is_cold(bias)), key=abs, default=0.0)
+    same = [point for point in points if abs(point[0].get("vbs", 0.0) - vbs) < _SAME_VBS]
+    return replace(_analyse(same), vbs=vbs)
+
+
+@np.errstate(all="ignore")
+def _analyse(points: Sequence[tuple[Mapping[str, float], TwoPort | None]]) -> Cold:
     usable = []
     for bias, device in points:
         if is_cold(bias) and (reading := _read(bias, device)):

@@ -29,6 +29,7 @@ COLUMNS = (
     source("sig_at_10ghz", "S_ig(10 GHz)", POINTS, Shown.BUDGET | Shown.NOTEBOOK),
     Column("sid_body", "A^2/Hz"),
     Column("gmb_over_gm", "1", group=Group.ELEMENT),
+    Column("gmb_over_gm_dc", "1"),
     Column("flicker_corner", "Hz", group=Group.ELEMENT),
     Column("sid_body", "A^2/Hz", "S_id,body", NOISE, title="Body's noise"),
     Column("sid_flicker", "A^2/Hz", "S_id,flicker", NOISE, title="Flicker noise"),

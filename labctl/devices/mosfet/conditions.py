@@ -8,7 +8,7 @@ from labctl.errors import InputError
 
 CONDITIONS: Mapping[str, str] = MappingProxyType(
     {"length": "m", "finger_width": "m", "fingers": "1", "gate_contacts": "1", "rsh": "ohm"}
-    | {"id": "A", "vgs": "V", "vds": "V", "vth": "V", "gd0": "S", "gmbs": "S"}
+    | {"id": "A", "vgs": "V", "vds": "V", "vbs": "V", "vth": "V", "gd0": "S", "gmbs": "S"}
     | dict.fromkeys(("esat", "ntnoi", "rnoia", "rnoib", "tnoia", "tnoib", "gmb_over_gm"), "1")
 )
 

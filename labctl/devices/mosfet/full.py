@@ -35,9 +35,9 @@ class FullMosfet(SweepModel):
     assumptions = (
         Assumption(
             "gmb/gm is 0.19, within a factor of 1.5. It sets how much of the noise is the body's.",
-            "Measure the drain current against the body's voltage.",
+            "Sweep the body with a third SMU, before or with the noise.",
             "gmb_over_gm",
-            ("gmb", "gmbs"),
+            ("gmb", "gmbs", "gmb_over_gm_dc"),
         ),
         Assumption(
             "The body resistor next to the channel is 0.4 of rdb, within a factor of 3. Its noise "

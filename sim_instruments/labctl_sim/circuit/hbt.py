@@ -92,9 +92,8 @@ class Hbt:
             values[name] *= trend / self._scale[name]
         return values
 
-    def stamp(self, net: Netlist, nodes: tuple[str, str, str], vbe: float, vce: float) -> None:
-        """Add the small-signal circuit between an outer base, collector and emitter."""
-        e = self.elements(vbe, vce)
+    def stamp(self, net: Netlist, nodes: tuple[str, str, str], e: Mapping[str, float]) -> None:
+        """Add the circuit of these elements between an outer base, collector and emitter."""
         base, collector, emitter = nodes
         net.resistor(base, "bi", e["rb"])
         net.resistor(collector, "ci", e["rc"])

@@ -35,6 +35,7 @@ THRESHOLD = 0.48
 THERMAL_VOLTAGE = 0.026
 SLOPE = 2 * 1.35 * THERMAL_VOLTAGE  # 2·n·Ut, for 81 mV a decade below threshold
 CRITICAL_VOLTAGE = 0.5  # Esat·L: above this overdrive the carriers' velocity saturates
+BODY_FACTOR, SURFACE_POTENTIAL = 0.45, 0.85  # √V and V
 GATE_LEAKAGE = 1e-9  # at the reference bias
 
 
@@ -80,7 +81,11 @@ class Mosfet:
         self._factors = factors = variation.factors()
         self._drive = drive = variation.drive
         self._area = variation.length * variation.finger_width * variation.fingers
-        self._threshold = THRESHOLD + variation.threshold
+        self._threshold, self._body = THRESHOLD + variation.threshold, 0.0
+        if variation.body is not None:
+            root = math.sqrt(max(SURFACE_POTENTIAL - variation.body, 0.1))
+            self._threshold += BODY_FACTOR * (root - math.sqrt(SURFACE_POTENTIAL))
+            self._body = BODY_FACTOR / (2 * root)  # gmb/gm
         # The channel keeps the reference's size; resistances are scaled to drop the same voltage.
         rs, rd = (self._reference[name] * factors[name] for name in ("rs", "rd"))
         drain_lead, source_lead = self._leads
@@ -101,11 +106,10 @@ class Mosfet:
                 values[name] *= ratio
             elif ratio != 1:  # |c| must stay below 1
                 values[name] = math.tanh(math.atanh(values[name]) * ratio)
-        return values
+        return values | ({"gmb": self._body * values["gm"]} if self._body else {})
 
-    def stamp(self, net: Netlist, nodes: tuple[str, str, str], vgs: float, vds: float) -> None:
-        """Add the small-signal circuit between an outer gate, drain and source."""
-        e = self.elements(vgs, vds)
+    def stamp(self, net: Netlist, nodes: tuple[str, str, str], e: Mapping[str, float]) -> None:
+        """Add the circuit of these elements between an outer gate, drain and source."""
         gate, drain, source = nodes
         net.resistor(gate, "gi", e["rg"])
         net.resistor(drain, "di", e["rd"])
@@ -116,6 +120,8 @@ class Mosfet:
         net.admittance("di", "si", 1 / e["rds"])
         gm = np.asarray(e["gm"] * np.exp(-net.jw * e["tau"]), np.complex128)
         net.transconductance(("di", "si"), ("gi", "channel"), gm)
+        if "gmb" in e:
+            net.transconductance(("di", "si"), ("body", "si"), e["gmb"])
         net.capacitor("di", "body", e["cdb"])
         net.capacitor("si", "body", e["csb"])
         net.resistor("body", source, e["rdb"])

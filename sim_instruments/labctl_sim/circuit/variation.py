@@ -11,7 +11,7 @@ MOBILITY_EXPONENT = -0.6  # milder than the long channel's −1.5, as velocity s
 
 @dataclass(frozen=True)
 class Variation:
-    """Ratios to the reference device, but for `threshold`, which is a shift in volts."""
+    """Ratios to the reference device, but for `threshold` and `body`, which are in volts."""
 
     length: float = 1.0
     finger_width: float = 1.0
@@ -21,6 +21,7 @@ class Variation:
     resistance: float = 1.0
     temperature: float = 1.0
     threshold: float = 0.0
+    body: float | None = None  # its voltage, if it is not tied to the source
 
     def heated(self, kelvin: float, reference: float) -> Self:
         """For a MOSFET. An HBT's laws need only the ratio of the temperatures."""

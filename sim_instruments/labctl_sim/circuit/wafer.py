@@ -1,22 +1,25 @@
 """The structures that the probes can land on: a device in its fixture, and its dummies."""
 
+import math
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from labctl_sim.circuit.fixtures import FIXTURES, PORTS, Fixture
 from labctl_sim.circuit.hbt import Hbt
+from labctl_sim.circuit.hemt import Hemt
 from labctl_sim.circuit.mosfet import Mosfet
 from labctl_sim.circuit.nodal import GROUND, Netlist
 from labctl_sim.circuit.standards import tee_currents
 from labctl_sim.circuit.waves import Real, Waves
 
-Transistor = Mosfet | Hbt
+Transistor = Mosfet | Hbt | Hemt
 
 DEFAULT_FIXTURE = FIXTURES["open-short"]
 THRU_DELAY = 1e-12
 THRU_LOSS_DB = 0.01  # at 1 GHz, rising as √f
 TIP_CAPACITANCE = 2e-15  # of a probe in the air
+WELL = 0.65, 0.03  # V at which 10 µA flows into the body, and n·kT/q
 GATE_SHORT = 10.0  # ohms from gate to source, or base to emitter, once the device has broken down
 
 
@@ -36,7 +39,24 @@ def transistor(
 ) -> Transistor:
     if kind == "hbt":
         return Hbt(elements, fixture.resistances)
+    if kind == "hemt":
+        return Hemt(elements, fixture.resistances[1:])
     return Mosfet(elements, temperature, fixture.resistances[1:])
+
+
+class Voltages(NamedTuple):
+    """How a device's terminal voltages stand to those of the reference one."""
+
+    polarity: int = 1
+    scale: tuple[float, float] = (1.0, 1.0)
+    gate_shift: float = 0.0
+
+    def reduced(self, v1: float, v2: float) -> tuple[float, float]:
+        sign = self.polarity
+        return (sign * v1 - self.gate_shift) / self.scale[0], sign * v2 / self.scale[1]
+
+
+REFERENCE = Voltages()
 
 
 @dataclass(frozen=True)
@@ -45,16 +65,26 @@ class Device:
     temperature: float
     shorted: bool = False
     fixture: Fixture = DEFAULT_FIXTURE
+    voltages: Voltages = REFERENCE
 
     def currents(self, v1: float, v2: float) -> tuple[float, float]:
-        gate, drain = self.transistor.currents(v1, v2)
-        return gate + self.shorted * v1 / GATE_SHORT, drain
+        gate, drain = self.transistor.currents(*self.voltages.reduced(v1, v2))
+        sign = self.voltages.polarity
+        return sign * gate + self.shorted * v1 / GATE_SHORT, sign * drain
+
+    def elements(self, v1: float, v2: float) -> dict[str, float]:
+        """The same currents at higher voltages take smaller conductances."""
+        values = self.transistor.elements(*self.voltages.reduced(v1, v2))
+        gate, drain = self.voltages.scale
+        factors = dict.fromkeys(("gm", "gmb", "sid"), 1 / gate) | {"rs": gate, "rds": drain}
+        factors |= dict.fromkeys(("ic", "ib", "ig"), self.voltages.polarity)
+        return {name: value * factors.get(name, 1) for name, value in values.items()}
 
     def waves(self, frequency: Real, v1: float, v2: float) -> Waves:
         net = _pads(self.fixture, frequency, self.temperature)
         _feeds(self.fixture, net, "g", "d")
         source = self.fixture.common(net)
-        self.transistor.stamp(net, ("g", "d", source), v1, v2)
+        self.transistor.stamp(net, ("g", "d", source), self.elements(v1, v2))
         if self.shorted:
             net.resistor("g", source, GATE_SHORT)
         return net.solve("in", "out")
@@ -62,8 +92,14 @@ class Device:
     def bare(self, frequency: Real, v1: float, v2: float) -> Waves:
         """Without the fixture, as a perfect de-embedding would leave it."""
         net = Netlist(frequency, self.temperature)
-        self.transistor.stamp(net, ("g", "d", GROUND), v1, v2)
+        self.transistor.stamp(net, ("g", "d", GROUND), self.elements(v1, v2))
         return net.solve("g", "d")
+
+
+def well_current(volts: float) -> float:
+    """Into the body or the substrate of an n-type device: a junction that opens above 0.6 V."""
+    x = (volts - WELL[0]) / WELL[1]
+    return 1e-5 * (math.exp(min(x, 8.0)) * (1 + max(x - 8, 0)) - math.exp(-WELL[0] / WELL[1]))
 
 
 @dataclass(frozen=True)
