@@ -1,4 +1,4 @@
-# A PMOS is a MOSFET with negative levels and limits. So is a PNP an HBT.
+# A PMOS is a MOSFET with negative levels and limits.
 # Rehearse it with: labctl run pmos_noise.yaml --sim --out run.h5
 device: {kind: mosfet, length: 0.18 um, finger_width: 6 um, fingers: 10}
 limits:

@@ -24,6 +24,8 @@ class ResultTable:
         if result.device is not None and result.device.has_noise:
             i = int(np.argmin(np.abs(result.device.noise_frequency - SHOWN_FREQUENCY)))
             values |= {name: column[i] for name, column in result.noise.items()}
+            if "gain_db" not in values:  # with a tuner, the four parameters say more
+                values = {n: x for n, x in values.items() if not n.startswith("nf50")}
             flags = merge(flags, result.noise_flags[i])
             note = f"Noise at {units.show(result.device.noise_frequency[i], 'Hz')}"
             note += "; sources in A^2/Hz\n" if "c_imag" in result.noise else "\n"

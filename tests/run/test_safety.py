@@ -12,7 +12,9 @@ from functools import cache
 
 import numpy as np
 import pytest
+import yaml
 
+from flawed import example
 from labctl import RunError, open_run
 from labctl.cli.serve import served_bench
 from labctl.run.signals import Interrupted, Signals
@@ -21,6 +23,7 @@ from labctl_sim import Fault
 from labctl_sim.server import Server
 from runs import (
     BENCH,
+    EXAMPLE,
     THOROUGH,
     Rehearsal,
     changed,
@@ -40,6 +43,15 @@ EXACT = changed(BENCH, simulation={"imperfections": False})
 NOISE_PARAMETERS = ("nfmin_db", "rn", "gamma_opt_mag", "gamma_opt_deg")
 NOISE = short_sequence()
 DC = dc_sequence({"gate": "1.2 V", "drain": "1 V"}, bias={"ramp_step": "0.4 V"})
+THIRD = changed(EXACT, third_smu=yaml.safe_load(EXAMPLE)["third_smu"])
+OTHERS = {
+    name: changed(DC, **{key: example(file)[key] for key in ("device", "limits")}, steps=[step])
+    for name, file, sweep in (
+        ("body", "mosfet_body", {"gate": "1.2 V", "drain": "1 V", "body": "-0.6 V"}),
+        ("depletion", "hemt_noise", {"gate": "-0.6 V", "drain": "3 V"}),
+    )
+    for step in [{"sweep": sweep, "measure": ["dc"]}]
+}
 
 
 @pytest.fixture(autouse=True)
@@ -55,6 +67,8 @@ def signals_as_at_a_terminal():
 
 def exact(folder, noise):
     """The circuit follows from the S and noise parameters, so only the full campaign fits it."""
+    if noise in OTHERS:
+        return Rehearsal(folder, OTHERS[noise], THIRD)
     if noise == "band":
         return Rehearsal(folder, short_band_sequence(), EXACT)
     return Rehearsal(folder, NOISE if noise else DC, EXACT, circuit=THOROUGH)
@@ -90,7 +104,10 @@ def survives(folder, noise, fault, expected):
                 assert right or CAUSES & flags, (name, fault)
         owners = {"rf": "vna", "noise_source": "receiver"}
         left_on = {owners.get(output, output) for output in twin.outputs_on()}
-        assert left_on <= set(twin.unreachable()), fault
+        # A level that holds the device off stays under a drain that is out of reach.
+        holding = {"body": "third_smu", "depletion": "input_smu"}.get(noise)
+        excused = {holding} if "output_smu" in twin.unreachable() else set()
+        assert left_on <= set(twin.unreachable()) | excused, fault
         # This gate turns the device on, so under a drain that is out of reach it is better off.
         due = ["the gate was switched off while the drain was driven"] * ("output_smu" in left_on)
         assert twin.damage() == [] and twin.lapses() in ([], due), fault
@@ -107,6 +124,16 @@ def test_a_fault_at_any_command(tmp_path, clean, kind, noise):
     moments = moments[KINDS.index(kind) :: len(KINDS)] if noise else moments
     tried = moments if THOROUGH else random.Random(kind).sample(moments, 4 if noise else 8)
     finished = sum(survives(tmp_path, noise, Fault(kind, at=at), expected) for at in tried)
+    print(f"{kind}: {len(tried)} commands, {finished} runs finished")
+    assert finished > len(tried) / 2 or kind not in PASSING
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("device", OTHERS)
+def test_a_fault_with_a_third_terminal_or_a_depletion_gate(tmp_path, clean, kind, device):
+    (expected, _), moments = results(clean(device)), range(clean(device).twin.commands)
+    tried = moments if THOROUGH else random.Random(kind).sample(moments, 3)
+    finished = sum(survives(tmp_path, device, Fault(kind, at=at), expected) for at in tried)
     print(f"{kind}: {len(tried)} commands, {finished} runs finished")
     assert finished > len(tried) / 2 or kind not in PASSING
 

@@ -1,0 +1,70 @@
+"""The HEMT, against ngspice and a measured transistor."""
+
+import pytest
+from pytest import approx
+
+from labctl import open_run
+from labctl.formats.touchstone.write import write_touchstone
+from runs import labctl
+from spice import SWEEP, ngspice, swept
+from support import shared
+
+TRUTH = {"rg": 1.8, "rs": 2.6, "rd": 3.4, "lg": 32e-12, "ld": 27e-12, "ls": 6e-12, "ri": 4.0}
+TRUTH |= {"cgs": 120e-15, "cgd": 21e-15, "cds": 33e-15, "rds": 190.0, "gm": 0.075, "tau": 0.6e-12}
+TRUTH |= {"gate_temperature": 340.0, "drain_temperature": 1900.0}
+LEAKAGE = 8e-6
+PORTS = "V1 g 0 dc 0 ac 1 portnum 1 z0 50\nV2 d 0 dc 0 ac 0 portnum 2 z0 50\n"
+# The delay is a matched line. The leakage's 2qI is the noise of a resistor of 2kT/qI.
+CIRCUIT = """Lg g g1 {lg}\nRg g1 gi {rg}\nLd d d1 {ld}\nRd d1 di {rd}\nLs s1 0 {ls}\nRs si s1 {rs}
+Cgs gi ch {cgs}\nRi ch si {ri} temp={gate}\nCgd gi di {cgd}\nCds di si {cds}
+Rds di si {rds} temp={drain}
+Ec a 0 gi ch 1\nTd a 0 b 0 z0=50 td={tau}\nRt b 0 50 noisy=0\nGm di si b 0 {gm}
+Rn n 0 {shot}\nVn n 0 0\nFn gi si Vn 1
+"""
+
+
+def extracted(folder, path, *options):
+    outcome = labctl("extract", path, "--device", "hemt", *options, "--out", folder / "a.h5")
+    assert outcome.status == 0, outcome.err
+    with open_run(folder / "a.h5") as run:
+        return run.points(), run.noise()
+
+
+@pytest.fixture(scope="module")
+def solved(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("hemt")
+    celsius = {name: TRUTH[f"{name}_temperature"] - 273.15 for name in ("gate", "drain")}
+    shot = 2 * 1.380649e-23 * 300.15 / (1.602176634e-19 * LEAKAGE)
+    ngspice(folder, PORTS + CIRCUIT.format(**TRUTH, **celsius, shot=shot), SWEEP)
+    network = swept(folder)
+    write_touchstone(folder / "dut.s2p", network, [f"Vds = 2 V  Ig = {-LEAKAGE} A"])
+    return folder, network, *extracted(folder, folder / "dut.s2p", "--temperature", "27C")
+
+
+def test_elements_and_temperatures_are_ngspices(solved):
+    _, _, points, noise = solved
+    worst = max(abs(points[name].item() / value - 1) for name, value in TRUTH.items())
+    missed = abs(noise["nfmin_db_model"] - noise["nfmin_db"]).max()
+    print(f"elements within {worst:.1e}; the model's NFmin within {missed:.1e} dB")
+    assert {name: points[name].item() for name in TRUTH} == approx(TRUTH, rel=1e-3, abs=0)
+    assert missed < 1e-4
+
+
+def test_its_spice_export_gives_the_same_two_port(solved, tmp_path):
+    folder, network, _, _ = solved
+    assert labctl("export", folder / "a.h5", "--format", "spice", "--out", tmp_path).status == 0
+    (path,) = (own for own in tmp_path.iterdir() if own.suffix != ".csv")
+    name = next(
+        line for line in path.read_text().splitlines() if line.startswith(".subckt")
+    ).split()[1]
+    ngspice(tmp_path, f"{PORTS}.include {path.name}\nX1 g d 0 {name}", SWEEP, floating=True)
+    again = swept(tmp_path)
+    assert again.s == approx(network.s, abs=1e-3)
+    assert again.ca == approx(network.ca, rel=2e-3, abs=0)
+
+
+def test_a_measured_hemt_whose_ports_are_swapped(tmp_path):
+    path = shared("measured/flawed/Vgs_-10mV_Vds_0p5V_300K.s2p")
+    points, _ = extracted(tmp_path, path, "--swap-ports")
+    print(f"fit_error {points['fit_error'].item():.4f}")
+    assert points["fit_error"] < 0.025
