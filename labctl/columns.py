@@ -115,7 +115,7 @@ declare(
         _gain("fmax", "f_max", "fmax/GHz"),
         _noise("nfmin_db", "dB", "NF_min", _MAIN, Cell("NFmin/dB", 1, 2)),
         _noise("nfmin_db_sigma", "dB", "", Shown.NOWHERE, Cell("+-", 1, 2)),
-        _noise("nf50_db", "dB", "NF_50", Shown.NOWHERE, Cell("NF50/dB", 1, 2)),
+        _noise("nf50_db", "dB", "NF_50", Shown.PLOT | Shown.MAP, Cell("NF50/dB", 1, 2)),
         _noise("nf50_db_sigma", "dB", "", Shown.NOWHERE, Cell("+-", 1, 2)),
         _noise("rn", "ohm", "R_n", _MAIN, Cell("Rn/ohm", 1, 1)),
         _noise("gamma_opt_mag", "1", "", Shown.NOWHERE, Cell("|Gopt|", 1, 2)),

@@ -14,6 +14,7 @@ from labctl.devices.laws import Labels, alike
 from labctl.flags import join_flags, with_flags
 from labctl.point_result import PointResult
 from labctl.records import DEVICE, SAME_TEMPERATURE
+from labctl.store.meta import RunMeta
 from labctl.twoport.matrix import Real
 
 LEAST_POINTS = 5
@@ -38,11 +39,13 @@ class _Transfer(NamedTuple):
 class DcCurves:
     """Keeps the bias of a run's points, and gives a row for each curve among them."""
 
-    def __init__(self, kind: DeviceKind, by_sweep: bool) -> None:
-        """`by_sweep` says that each sweep may be of another device, as other tools' files are."""
-        self._kind, self._by_sweep = kind, by_sweep
+    def __init__(self, kind: DeviceKind, meta: RunMeta) -> None:
+        self._kind = kind
+        # Each of other tools' files may be of another device.
+        runs = meta.get("wafers") or [meta]
+        self._by_sweep = not all("sequence" in own or "model" in own for own in runs)
         bias = [name for terminal in kind.every_terminal for name in terminal[1:]]
-        self._names = [*bias, *(f"{name}_set" for name in bias), *DEVICE, "temperature"]
+        self.names = [*bias, *(f"{name}_set" for name in bias), *DEVICE, "temperature"]
         self._columns = defaultdict[str, "array[float]"](lambda: array("d"))
         self._flags: dict[int, list[str]] = {}
 
@@ -53,8 +56,9 @@ class DcCurves:
         if _UNFIT.isdisjoint(result.flags) and all(
             math.isfinite(values.get(n, math.nan)) for n in needed
         ):
-            own = {name: values.get(name, math.nan) for name in self._names}
-            for name, value in (own | {"point": point, "action": action}).items():
+            own = {name: values.get(name, math.nan) for name in self.names}
+            own |= {"point": point, "action": action, "run": result.values.get("wafer", 0)}
+            for name, value in own.items():
                 self._columns[name].append(value)
             if flags := [flag for flag in result.flags if flag in _INHERITED]:
                 self._flags[point] = flags
@@ -67,8 +71,9 @@ class DcCurves:
         found: list[Row] = []
         for device in _groups(alike(*apart, (c["temperature"], SAME_TEMPERATURE))):
             transfers: list[_Transfer] = []
-            for sweep in _groups(c["action"][device]):
-                found += self._of_sweep({n: x[device[sweep]] for n, x in c.items()}, transfers)
+            sweeps = [device[at] for at in _groups(c["action"][device])]
+            for sweep in joined(sweeps, c["run"], c[self._kind.terminals.output.voltage]):
+                found += self._of_sweep({n: x[sweep] for n, x in c.items()}, transfers)
             _add_dibl(transfers, self._kind)
         return sorted(found, key=lambda row: row["point"])
 
@@ -133,6 +138,21 @@ class DcCurves:
                 continue
             row["flags"] = join_flags(dict.fromkeys(flags))
             yield row
+
+
+def joined(sweeps: list[Labels], run: Real, output: Real) -> list[Labels]:
+    """The points that a later run adds at a sweep's own output voltages belong to that sweep."""
+    found: list[Labels] = []
+    for rows in sweeps:
+        for k, earlier in enumerate(found):
+            if run[earlier].max() < run[rows[0]]:
+                levels = alike((output[np.r_[earlier, rows]], _SAME_VOLTAGE))
+                if set(levels[len(earlier) :]) <= set(levels[: len(earlier)]):
+                    found[k] = np.r_[earlier, rows]
+                    break
+        else:
+            found.append(rows)
+    return found
 
 
 def _told(name: str, level: Real) -> tuple[Real, float]:

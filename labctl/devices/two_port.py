@@ -12,7 +12,7 @@ COLUMNS = (
     Column(
         "gain_db", "dB", "Gain", NOISE, Group.NOISE_PARAMETER, "Gain", _SHOWN, Cell("gain/dB", 1, 2)
     ),
-    Column("s21_db", "dB", "|S_21|", POINTS, Group.GAIN, "Gain", _SHOWN, Cell("S21/dB", 1, 2)),
+    Column("s21_db", "dB", "S_21", POINTS, Group.GAIN, "Gain", _SHOWN, Cell("S21/dB", 1, 2)),
     Column("s11_db", "dB", "|S_11|", POINTS, Group.GAIN, cell=Cell("S11/dB", 1, 1)),
     Column("s22_db", "dB", "|S_22|", POINTS, Group.GAIN, cell=Cell("S22/dB", 1, 1)),
     Column("idd", "A", "I_DD", POINTS, Group.BIAS, "", Shown.NOTEBOOK, Cell("IDD/mA", 1e3, 3)),

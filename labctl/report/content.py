@@ -11,7 +11,7 @@ from labctl.files import short_names
 from labctl.flags import join_flags
 from labctl.report import facts
 from labctl.report.circuit import circuit
-from labctl.report.curves import ROLES, Curves, bias_names
+from labctl.report.curves import ROLES, Curves, bias_names, dc_parameters
 from labctl.report.detail import MOST_DETAILS, Detailer, choose
 from labctl.report.digest import SPOT_FREQUENCY, Digest
 from labctl.report.groups import DeviceGroup, devices_of, find_groups, show_trait
@@ -25,6 +25,7 @@ from labctl.store.layout import SUMMARY, RunSource, first_row
 from labctl.store.meta import simulated
 
 _LEAST_DETAILS = 4  # of each run, however many there are
+_MOST_DC_CURVES = 30
 _UNDRAWN = (
     "action",
     "calibration",
@@ -77,7 +78,7 @@ def content(digests: Sequence[Digest], details: Details) -> dict[str, Any]:
         run["details"] = with_some_maps(kept, notable, len(digests))
         runs.append(run)
     names = {name for digest in digests for name in digest.noise_names}
-    names |= {name for run in runs for name in run["points"]}
+    names |= {name for run in runs for table in (run["points"], *run["dc"]) for name in table}
     for found in (found for run in runs for found in run["details"].values()):
         names.update(found.get("noise", ()), *found["tables"].values())
     units = {name: unit_of(name) for name in sorted(names)}
@@ -110,7 +111,7 @@ def _declarations() -> dict[str, Any]:
 def _run(digest: Digest, groups: list[DeviceGroup]) -> dict[str, Any]:
     curves = Curves(digest)
     headline = Headline(digest, curves.terminals)
-    described = []
+    described, dc = [], dc_parameters(digest)
     for group in groups:
         devices = devices_of(digest, group)
         described.append(
@@ -133,6 +134,8 @@ def _run(digest: Digest, groups: list[DeviceGroup]) -> dict[str, Any]:
         "planned": digest.meta["points_planned"],
         "facts": facts.facts(digest),
         "circuit": circuit(digest),
+        "dc": dc[:_MOST_DC_CURVES],
+        "dc_curves": len(dc),
         "checks": [(check.name, check.passed, check.text) for check in facts.checks_of(digest)],
         "sequence": digest.meta.get("sequence", ""),
         "model": digest.meta["model"]["text"] if "model" in digest.meta else "",

@@ -21,7 +21,9 @@ OF_THE_CIRCUIT = {
 _OF_FMAX = {"fmax_noisy", "fmax_undefined"}
 _OF_GAIN = _OF_FMAX | {"ft_undefined", "spot_off_slope"}
 _BESIDE_THE_POINT = {"ft": OF_THE_CIRCUIT | _OF_FMAX, "fmax": OF_THE_CIRCUIT}
-_AT_NFMIN = ("nfmin_db", "rn", "ga_db")
+# The noise figure whose lowest value is sought, and what is given with it. With a tuner, and without.
+_AT_LOWEST = (("nfmin_db", "rn", "ga_db"), ("nf50_db", "gain_db"))
+_OF_NOISE = sum(_AT_LOWEST, ())
 
 
 def with_sigma(value: float, sigma: float, unit: str) -> str:
@@ -47,7 +49,7 @@ class Headline:
         if (frequency := table["frequency"]).size:
             self._spot = frequency[np.argmin(np.abs(frequency - SPOT_FREQUENCY))]
             at = frequency == self._spot
-            for name in (*_AT_NFMIN, *(f"{name}_sigma" for name in _AT_NFMIN)):
+            for name in (*_OF_NOISE, *(f"{name}_sigma" for name in _OF_NOISE)):
                 self._columns[name] = np.full(len(digest), np.nan)
                 self._columns[name][table["row"][at]] = table[name][at]
             for row, text in zip(table["row"][at], table["flags"][at], strict=True):
@@ -57,12 +59,14 @@ class Headline:
         """Of several dies, each number is that of the median die."""
         items = [
             self._item(name, "Highest", row, dies)
-            for name in ("ft", "fmax")
+            for name in ("ft", "fmax", "s21_db")
             for row, dies in self._best(name, devices, 1)
         ]
-        for row, dies in self._best("nfmin_db", devices, -1):
-            items.append(self._item("nfmin_db", "Lowest", row, dies))
-            known = (name for name in _AT_NFMIN[1:] if np.isfinite(self._columns[name][row]))
+        measured = bool(self._best("gain_db", devices, 1))  # by the Y-factor
+        figure, *beside = _AT_LOWEST[measured]
+        for row, dies in self._best(figure, devices, -1):
+            items.append(self._item(figure, "Lowest", row, dies))
+            known = (name for name in beside if np.isfinite(self._columns[name][row]))
             items += [self._item(name, "", row, dies) for name in known]
         if not items and (current := self._terminals.get("iout")):
             values = self._columns[current]
@@ -72,8 +76,8 @@ class Headline:
         return items
 
     def _relevant_flags(self, name: str, row: int) -> list[str]:
-        flags = (self._noise_flags if name in _AT_NFMIN else self._flags)[row]
-        ignored = _BESIDE_THE_POINT.get(name, OF_THE_CIRCUIT | _OF_GAIN)
+        flags = (self._noise_flags if name in _OF_NOISE else self._flags)[row]
+        ignored = _BESIDE_THE_POINT.get(name, OF_THE_CIRCUIT | _OF_GAIN | {"noise_from_model"})
         return [flag for flag in flags if flag not in ignored]
 
     def _best(self, name: str, devices: list[Labels], sign: int) -> list[tuple[int, int]]:
@@ -107,7 +111,7 @@ class Headline:
         return {
             "quantity": name,
             "word": word,
-            "frequency": show(self._spot, "Hz") if name in _AT_NFMIN else "",
+            "frequency": show(self._spot, "Hz") if name in _OF_NOISE else "",
             "value": with_sigma(self._columns[name][row], sigma, unit_of(name)),
             "repeats": self._repeats(name, row),
             "where": ", ".join(where) or f"point {self._columns['point'][row]:.0f}",

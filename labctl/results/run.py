@@ -230,8 +230,7 @@ def dc_rows(run: Run) -> list[dict[str, Any]]:
     kind = kind_with(table, settings.device)
     if kind is None:
         return []
-    runs = source.meta.get("wafers") or [source.meta]
-    curves = DcCurves(kind, by_sweep=not all("sequence" in own or "model" in own for own in runs))
+    curves = DcCurves(kind, source.meta)
 
     def bare(row: int) -> PointResult:
         record = {SUMMARY: {name: column[row : row + 1] for name, column in table.items()}}

@@ -46,7 +46,10 @@ def test_a_transfer_curve(tmp_path, sign):
     laws = {"id": lambda vg, vd: sign * ekv(sign * vg, sign * vd)}
     rows = dc_of(tmp_path, ("vg", gate), ("vd", [sign * 0.1, sign * 1.2]), laws)
     assert list(rows["vth_method"]) == ["tangent", "square root"]
-    assert sign * rows["vth"] == approx(0.45 - 0.06 * np.array([0.1, 1.2]), abs=0.005)
+    fine = np.linspace(0, 1.5, 15001)
+    gm = np.gradient(ekv(fine, 0.1), fine)
+    tangent = (fine - ekv(fine, 0.1) / gm)[gm.argmax()] - 0.1 / 2
+    assert sign * rows["vth"] == approx([tangent, 0.45 - 0.06 * 1.2], abs=0.002)
     assert rows["subthreshold_slope"] == approx(1.3 * VT * np.log(10), rel=0.01)
     assert rows["gm_over_id"] == approx(1 / (1.3 * VT), rel=0.01)
     assert rows["dibl"] == approx(0.06, abs=0.003)

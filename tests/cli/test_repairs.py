@@ -71,7 +71,7 @@ def test_the_raw_export_gives_the_same_results_again(made):
     assert noise["nfmin_db_raw"] == approx(old[1]["nfmin_db_raw"], abs=1e-6)
     assert (noise["nfmin_db_raw"] > noise["nfmin_db"] + 0.3).all()
     with open("raw/powers.csv", newline="") as file:
-        assert {row["point"] for row in csv.DictReader(file)} == {"", "0", "1", "2"}
+        assert {row["point"] for row in csv.DictReader(file)} == {"nan", "0", "1", "2"}
     assert 0.5 < read_csv("raw/states.csv")["gamma_mag"].max() < 1
 
 
@@ -91,7 +91,7 @@ def test_dummies_of_another_run(tmp_path):
 def test_a_runs_own_dummies_are_replaced():
     do("export run.h5 --raw --format touchstone --out raw")
     do("extract run.h5 --open raw/short.s2p --short raw/open.s2p --out wrong.h5")
-    assert tables("wrong.h5")[0]["ft"] != approx(tables("run.h5")[0]["ft"], rel=0.1)
+    assert tables("wrong.h5")[0]["ft"] != approx(tables("run.h5")[0]["ft"], rel=0.01)
     do("extract wrong.h5 --open run.h5 --short run.h5 --out new.h5")
     assert tables()[0]["ft"] == approx(tables("run.h5")[0]["ft"], rel=1e-6)
 

@@ -14,10 +14,13 @@ TRUTH |= {"cgs": 120e-15, "cgd": 21e-15, "cds": 33e-15, "rds": 190.0, "gm": 0.07
 TRUTH |= {"gate_temperature": 340.0, "drain_temperature": 1900.0}
 LEAKAGE = 8e-6
 PORTS = "V1 g 0 dc 0 ac 1 portnum 1 z0 50\nV2 d 0 dc 0 ac 0 portnum 2 z0 50\n"
-# The delay is a matched line. The leakage's 2qI is the noise of a resistor of 2kT/qI.
+# The delay is a matched line. ngspice's `sp` ignores a resistor's own temperature, so each noise
+# current is a copy of that of a shorted resistor.
 CIRCUIT = """Lg g g1 {lg}\nRg g1 gi {rg}\nLd d d1 {ld}\nRd d1 di {rd}\nLs s1 0 {ls}\nRs si s1 {rs}
-Cgs gi ch {cgs}\nRi ch si {ri} temp={gate}\nCgd gi di {cgd}\nCds di si {cds}
-Rds di si {rds} temp={drain}
+Cgs gi ch {cgs}\nRi ch si {ri} noisy=0\nCgd gi di {cgd}\nCds di si {cds}
+Rds di si {rds} noisy=0
+Ra p 0 {gate}\nVa p 0 0\nFa ch si Va 1
+Rb q 0 {drain}\nVb q 0 0\nFb di si Vb 1
 Ec a 0 gi ch 1\nTd a 0 b 0 z0=50 td={tau}\nRt b 0 50 noisy=0\nGm di si b 0 {gm}
 Rn n 0 {shot}\nVn n 0 0\nFn gi si Vn 1
 """
@@ -33,9 +36,10 @@ def extracted(folder, path, *options):
 @pytest.fixture(scope="module")
 def solved(tmp_path_factory):
     folder = tmp_path_factory.mktemp("hemt")
-    celsius = {name: TRUTH[f"{name}_temperature"] - 273.15 for name in ("gate", "drain")}
+    hot = {"gate": "ri", "drain": "rds"}
+    ohms = {name: TRUTH[r] * 300.15 / TRUTH[f"{name}_temperature"] for name, r in hot.items()}
     shot = 2 * 1.380649e-23 * 300.15 / (1.602176634e-19 * LEAKAGE)
-    ngspice(folder, PORTS + CIRCUIT.format(**TRUTH, **celsius, shot=shot), SWEEP)
+    ngspice(folder, PORTS + CIRCUIT.format(**TRUTH, **ohms, shot=shot), SWEEP)
     network = swept(folder)
     write_touchstone(folder / "dut.s2p", network, [f"Vds = 2 V  Ig = {-LEAKAGE} A"])
     return folder, network, *extracted(folder, folder / "dut.s2p", "--temperature", "27C")

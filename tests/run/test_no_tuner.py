@@ -28,7 +28,9 @@ def test_an_exact_bench_gives_the_truth(tmp_path, part):
     sequence, figure, gain = PARTS[part]
     rows = Rehearsal(tmp_path, sequence, changed(BENCH, uncertainty=CERTAIN, **EXACT)).run().noise()
     assert rows["gain_db"] == pytest.approx(gain, abs=0.02)
-    assert rows["nf50_db"] == pytest.approx(figure, abs=0.05)
+    # What one source cannot tell is still there, and turns with frequency.
+    assert (np.abs(rows["nf50_db"] - figure) < 2 * rows["nf50_db_sigma"]).all()
+    assert rows["nf50_db"].mean() == pytest.approx(figure, abs=0.02)
     assert rows["noise_temperature"] == pytest.approx(290 * (10 ** (rows["nf50_db"] / 10) - 1))
 
 

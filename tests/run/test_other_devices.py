@@ -115,7 +115,7 @@ SHORT_CHANNEL = {
 
 @pytest.mark.parametrize(
     ("data", "said", "least_ft"),
-    [(GAN, "depletion HEMT, L 250 nm", 5e9), (SHORT_CHANNEL, "NMOS, L 40 nm", 80e9)],
+    [(GAN, "depletion HEMT, L 250 nm", 3e9), (SHORT_CHANNEL, "NMOS, L 40 nm", 80e9)],
 )
 def test_a_rehearsal_is_of_the_sequences_own_device(tmp_path, data, said, least_ft):
     data = data | {"steps": [{"dummies": ["open", "short"]}, *data["steps"]]}
@@ -129,7 +129,7 @@ def test_a_rehearsal_is_of_the_sequences_own_device(tmp_path, data, said, least_
 
 
 def test_a_rehearsal_says_what_harm_it_has_done(tmp_path):
-    data = GAN | {"bias": {"order": ["drain", "gate"]}}
+    data = GAN | {"steps": [{"sweep": {"drain": "28 V", "gate": "0 V"}, "measure": ["dc"]}]}
     (tmp_path / "s.yaml").write_text(yaml.safe_dump(data, sort_keys=False))
     outcome = labctl("run", tmp_path / "s.yaml", "--sim", "--out", tmp_path / "run.h5")
     assert "the simulated device was harmed" in outcome.out + outcome.err

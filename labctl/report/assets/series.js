@@ -36,7 +36,8 @@ function flagsOn(name, ...texts) {
   let apart = GAIN_FLAGS;
   if (name === "fmax") apart = direct;
   else if (name === "ft") apart = [...direct, "fmax_undefined", "fmax_noisy"];
-  else if (/^(nfmin_db|nf50_db|rn|ga_db|[vi][a-z]{1,3}|beta)$/.test(name)) apart = [...direct, ...GAIN_FLAGS];
+  else if (/^(nf50_db|gain_db)$/.test(name)) apart = [...direct, ...GAIN_FLAGS, "noise_from_model"];
+  else if (/^(nfmin_db|rn|ga_db|[vi][a-z]{1,3}|beta)$/.test(name)) apart = [...direct, ...GAIN_FLAGS];
   return unique(texts.flatMap((text) => (text ? text.split(";") : []))).filter((flag) => !apart.includes(flag)).join(", ");
 }
 

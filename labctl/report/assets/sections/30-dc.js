@@ -40,6 +40,23 @@ function unnamedCurves() {
   });
 }
 
+/** A row for each curve of dc.csv, and a column for each parameter that one of them has. */
+function dcParameters() {
+  const rows = content.runs.flatMap((run) => run.dc.map((row) => ({ run, row })));
+  const names = unique(rows.flatMap(({ row }) => Object.keys(row).filter((name) => name !== "flags" && known(row[name]))));
+  const cells = ({ run, row }) => [
+    ...(content.runs.length > 1 ? [run.name] : []),
+    ...names.map((name) => (known(row[name]) ? show(row[name], unitOf(name), name === "point" ? 7 : 3) : "")),
+    element("span", { className: "flag" }, row.flags.replaceAll(";", ", ")),
+  ];
+  const heads = [...(content.runs.length > 1 ? ["Run"] : []), ...names, ""];
+  return rows.length > 0 && [
+    element("h3", {}, "DC parameters"),
+    content.runs.some((run) => run.dc_curves > run.dc.length) && soft("These are the first curves. dc.csv has all."),
+    element("table", {}, tableRow("th", heads), rows.map((row) => tableRow("td", cells(row)))),
+  ];
+}
+
 section("dc", "DC curves", () => {
   // Kinds whose bias has the same names share their plots.
   const kinds = [...new Map(kindsShown().map((kind) => [kind.vin + kind.iout, kind])).values()];
@@ -50,5 +67,6 @@ section("dc", "DC curves", () => {
       kinds.flatMap((kind) => (kind.bipolar ? gummel(kind) : transfer(kind))),
       unnamedCurves(),
     ],
+    panel: dcParameters(),
   };
 });
