@@ -53,9 +53,7 @@ class Curves:
                 self._levels[name] = level
         kind = kinds().get(self.terminals.get("kind", ""))
         self._third = {
-            name: np.nan_to_num(
-                np.where(np.isfinite(asked), asked, digest.column(name).round(2))
-            )
+            name: np.nan_to_num(np.where(np.isfinite(asked), asked, digest.column(name).round(2)))
             for name in (terminal.voltage for terminal in (kind.auxiliary if kind else ()))
             for asked in [digest.column(f"{name}_set")]
         }
@@ -82,7 +80,11 @@ class Curves:
             for rows in np.split(sweep, np.flatnonzero(~same[held]) + 1):
                 level = self._levels[held][rows[0]]
                 text = show_bias(held, level) if np.isfinite(level) else ""
-                yield {"rows": rows.tolist(), "held": ", ".join(filter(None, (text, third))), "output": output}
+                yield {
+                    "rows": rows.tolist(),
+                    "held": ", ".join(filter(None, (text, third))),
+                    "output": output,
+                }
 
     def _by_third_terminal(self, device: Labels) -> Iterator[tuple[Labels, str]]:
         """Where a body or substrate takes several levels, each has curves of its own."""
@@ -121,8 +123,14 @@ def dc_parameters(digest: Digest) -> list[dict[str, Any]]:
     columns = {n: digest.column(n).tolist() for n in (*curves.names, "action") if digest.has(n)}
     for point, row in digest.rows.items():
         values = {name: column[row] for name, column in columns.items()}
-        curves.add(point, int(values.get("action", 0)), wafers[row], PointResult(values, digest.flags[row]))
+        curves.add(
+            point, int(values.get("action", 0)), wafers[row], PointResult(values, digest.flags[row])
+        )
     return [
-        {n: x for n, x in row.items() if n == "flags" or (n != "points" and not isinstance(x, str) and np.isfinite(x))}
+        {
+            n: x
+            for n, x in row.items()
+            if n == "flags" or (n != "points" and not isinstance(x, str) and np.isfinite(x))
+        }
         for row in curves.rows()
     ]
