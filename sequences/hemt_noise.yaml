@@ -10,6 +10,8 @@ noise: {frequencies: {from: 4 GHz, to: 18 GHz, step: 2 GHz}, states: 16}
 steps:
   - calibrate: noise
   - dummies: [open, short]
+  - sweep: {drain: 0 V, gate: [-0.3 V, 0 V, 0.2 V]}  # cold points, for the series resistances
+    measure: [dc, s]
   - sweep: {drain: 2 V, gate: {from: -0.6 V, to: -0.2 V, step: 0.1 V}}
     measure: [dc, s, noise]
 extract: {deembed: open-short}

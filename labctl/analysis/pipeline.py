@@ -85,7 +85,7 @@ class SweepAnalysis:
     # Whether first results get their uncertainties, though refined ones will replace them.
     live: bool = True
     cold: ColdSweep | None = None
-    cold_points: Sequence[Measurement] = ()  # those before the sweep, for its full circuit
+    cold_points: Sequence[Measurement] = ()  # those before the sweep, for its shared elements
     third: ThirdSweep | None = None
     _start: Mapping[str, float] | None = None
     _others: dict[str, Fixture] = field(default_factory=dict)

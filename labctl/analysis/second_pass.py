@@ -72,6 +72,8 @@ class SecondPass:
         sample = [point for point in sample if point.result.model_s is not None]
         if not sample:
             return SharedElements()
+        if not kind.full and not any(kind.is_cold(point.result.values) for point in sample):
+            sample += self._earlier_cold()  # they tell the series resistances apart
         results = [point.result for point in sample]
         devices, fits = [r.device for r in results if r.device], [fitter.stored(r) for r in results]
         forced = settings.circuit == "full" or bool(settings.of_full_circuit)
@@ -199,11 +201,13 @@ class SecondPass:
 
     def _cold(self, own: Sequence[Sampled] | None) -> list[Candidate]:
         """The sweep's own further cold points, or those before it if it has none at all."""
+        return [self._candidate(point) for point in (self._earlier_cold() if own is None else own)]
+
+    def _earlier_cold(self) -> list[Sampled]:
         settings = replace(self.analysis.settings, compare=False)
         first = replace(self.analysis, live=False, settings=settings)
-        if own is None:
-            own = [Sampled(first.point(m, None), m, None) for m in first.cold_points]
-        return [self._candidate(point) for point in own if point.result.model_s is not None]
+        points = [Sampled(first.point(m, None), m, None) for m in first.cold_points]
+        return [point for point in points if point.result.model_s is not None]
 
     def _refitted(
         self, result: PointResult, shared: Mapping[str, float]

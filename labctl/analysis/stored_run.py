@@ -190,7 +190,7 @@ class RunAnalysis:
             self.sweep = StoredSweep(action, stored_settings(self._source, wafer_of(record)))
         sweep = self.sweep
         sweep.points.append(point)
-        if (kind := sweep.settings.kind) and kind.cold_conditions:
+        if (kind := sweep.settings.kind) and not kind.is_bipolar:
             self._cold.advance(kind, point, measurement)
         bare, receiver = unanalysed(measurement, sweep.settings), None
         if measurement.network is not None and sweep.analysis is None:

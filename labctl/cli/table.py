@@ -33,7 +33,7 @@ class ResultTable:
         for name, (heading, scale, decimals) in ((c.name, c.cell) for c in declared() if c.cell):
             if name in values:
                 value = values[name]
-                text = f"{value * scale:.{decimals}f}" if scale else f"{value:.{decimals}e}"
+                text = f"{value * scale:z.{decimals}f}" if scale else f"{value:.{decimals}e}"
                 width = max(len(heading), 8 if scale is None else decimals + 3, 4)
                 headings.append(heading.rjust(width))
                 cells.append((text if math.isfinite(value) else "-").rjust(width))

@@ -19,7 +19,7 @@ from labctl.circuits.spice import Subcircuit
 from labctl.circuits.sweep.model import SweepModel
 from labctl.columns import Column, unit_of
 from labctl.devices.laws import Law, Points
-from labctl.devices.terminals import Kind
+from labctl.devices.terminals import Kind, is_cold
 from labctl.errors import InputError, suggest
 from labctl.twoport.correlation import cy_to_ca
 from labctl.twoport.grid import covered
@@ -260,8 +260,7 @@ class DeviceKind(Kind, ABC):
         densities = (name for name in self.band_sources if unit_of(name).endswith("/Hz"))
         return any(values.get(name, 0.0) < 0 for name in densities)
 
-    def is_cold(self, bias: Numbers) -> bool:
-        return False
+    is_cold = staticmethod(is_cold)
 
     def analyse_cold(self, points: Sequence[tuple[Numbers, TwoPort | None]]) -> ColdSweep | None:
         """From the bias and the de-embedded S of the points that are cold."""

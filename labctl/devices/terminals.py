@@ -1,11 +1,18 @@
 """A device's biased terminals, by what each does."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from math import nan
 from typing import NamedTuple
 
 # The places of the terminals, in `Kind.every_terminal` and in each row of a transistor's levels.
 CONTROL, OUTPUT, THIRD = 0, 1, 2
 ROLES = ("input_smu", "output_smu", "third_smu")  # the SMU of the bench that drives each
+_COLD_VDS = 0.055  # 50 mV, with room for its reading
+
+
+def is_cold(bias: Mapping[str, float]) -> bool:
+    """Whether a FET has no voltage along its channel."""
+    return bool(abs(bias.get("vds", nan)) <= _COLD_VDS)
 
 
 class Terminal(NamedTuple):

@@ -21,7 +21,7 @@ OF_THE_CIRCUIT = {
 _OF_FMAX = {"fmax_noisy", "fmax_undefined"}
 _OF_GAIN = _OF_FMAX | {"ft_undefined", "spot_off_slope"}
 _BESIDE_THE_POINT = {"ft": OF_THE_CIRCUIT | _OF_FMAX, "fmax": OF_THE_CIRCUIT}
-# The noise figure whose lowest value is sought, and what is given with it. With a tuner, and without.
+# The noise figure whose lowest value is sought, and what goes with it: with a tuner, and without.
 _AT_LOWEST = (("nfmin_db", "rn", "ga_db"), ("nf50_db", "gain_db"))
 _OF_NOISE = sum(_AT_LOWEST, ())
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from labctl_sim.circuit import amplifier, standards, wafer
 from labctl_sim.circuit.fixtures import FIXTURES
+from labctl_sim.circuit.mosfet import IN_A_WELL
 from labctl_sim.circuit.variation import Variation
 from labctl_sim.setup import Setup
 from labctl_sim.wafer_map import Site, Subsite, WaferMap
@@ -28,7 +29,9 @@ class Layout:
         if setup.device == "amplifier":
             self._amplifier = amplifier.checked(setup.elements)
         else:
-            given = setup.elements, setup.chuck_temperature, setup.device, self.fixture
+            has_body = setup.device == "mosfet" and setup.third_terminal
+            elements = {**(IN_A_WELL if has_body else {}), **setup.elements}
+            given = elements, setup.chuck_temperature, setup.device, self.fixture
             self._reference = wafer.transistor(*given)
         # The station's caches know a device by its identity.
         self.device = lru_cache(64)(self._device)

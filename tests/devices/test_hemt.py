@@ -1,11 +1,13 @@
 """The HEMT, against ngspice and a measured transistor."""
 
+import numpy as np
 import pytest
 from pytest import approx
 
 from labctl import open_run
 from labctl.formats.touchstone.write import write_touchstone
-from runs import labctl
+from labctl.twoport.network import TwoPort
+from runs import THOROUGH, labctl
 from spice import SWEEP, ngspice, swept
 from support import shared
 
@@ -26,23 +28,38 @@ Rn n 0 {shot}\nVn n 0 0\nFn gi si Vn 1
 """
 
 
-def extracted(folder, path, *options):
-    outcome = labctl("extract", path, "--device", "hemt", *options, "--out", folder / "a.h5")
+def extracted(folder, paths, *options):
+    outcome = labctl("extract", *paths, "--device", "hemt", *options, "--out", folder / "a.h5")
     assert outcome.status == 0, outcome.err
     with open_run(folder / "a.h5") as run:
         return run.points(), run.noise()
 
 
+def saturated(folder, truth):
+    hot = {"gate": "ri", "drain": "rds"}
+    ohms = {name: truth[r] * 300.15 / truth[f"{name}_temperature"] for name, r in hot.items()}
+    shot = 2 * 1.380649e-23 * 300.15 / (1.602176634e-19 * LEAKAGE)
+    ngspice(folder, PORTS + CIRCUIT.format(**truth, **ohms, shot=shot), SWEEP)
+    return swept(folder)
+
+
+def cold(folder, ohms, farads, count=20):
+    """The channel at VDS = 0 is a uniform RC line, which the fitted circuit only approximates."""
+    nodes = ["si", *(f"n{k}" for k in range(1, count)), "di"]
+    lines = [CIRCUIT.splitlines()[k].format(**TRUTH) for k in range(6)]
+    lines += [f"R{k} {nodes[k]} {nodes[k + 1]} {ohms / count}" for k in range(count)]
+    shares = np.convolve(np.ones(count), [0.5, 0.5]) * farads / count
+    lines += [f"C{k} gi {nodes[k]} {c + 15e-15 * (k % count == 0)}" for k, c in enumerate(shares)]
+    ngspice(folder, PORTS + "\n".join([*lines, f"Cds di si {TRUTH['cds']}"]), SWEEP)
+    return swept(folder)
+
+
 @pytest.fixture(scope="module")
 def solved(tmp_path_factory):
     folder = tmp_path_factory.mktemp("hemt")
-    hot = {"gate": "ri", "drain": "rds"}
-    ohms = {name: TRUTH[r] * 300.15 / TRUTH[f"{name}_temperature"] for name, r in hot.items()}
-    shot = 2 * 1.380649e-23 * 300.15 / (1.602176634e-19 * LEAKAGE)
-    ngspice(folder, PORTS + CIRCUIT.format(**TRUTH, **ohms, shot=shot), SWEEP)
-    network = swept(folder)
+    network = saturated(folder, TRUTH)
     write_touchstone(folder / "dut.s2p", network, [f"Vds = 2 V  Ig = {-LEAKAGE} A"])
-    return folder, network, *extracted(folder, folder / "dut.s2p", "--temperature", "27C")
+    return folder, network, *extracted(folder, [folder / "dut.s2p"], "--temperature", "27C")
 
 
 def test_elements_and_temperatures_are_ngspices(solved):
@@ -52,6 +69,28 @@ def test_elements_and_temperatures_are_ngspices(solved):
     print(f"elements within {worst:.1e}; the model's NFmin within {missed:.1e} dB")
     assert {name: points[name].item() for name in TRUTH} == approx(TRUTH, rel=1e-3, abs=0)
     assert missed < 1e-4
+
+
+@pytest.mark.parametrize("seed", range(12 if THOROUGH else 1))
+def test_cold_points_tell_the_resistances_apart(tmp_path, seed):
+    rng, gms = np.random.default_rng(seed), [0.05, 0.065, 0.075]
+    for folder in ("cold", "hot"):
+        (tmp_path / folder).mkdir()
+    for k, (gm, ohms) in enumerate(zip(gms, (9.0, 4.0, 2.5), strict=True)):
+        hot = saturated(tmp_path, TRUTH | {"gm": gm})
+        for folder, vds, exact in (("hot", 2, hot), ("cold", 0, cold(tmp_path, ohms, 150e-15))):
+            s = exact.s + 1e-3 * rng.normal(size=(*exact.s.shape, 2)) @ [1, 1j]
+            bias = [f"Vgs = {0.1 * k - 0.2:.1f} V  Vds = {vds} V"]
+            write_touchstone(tmp_path / folder / f"{k}.s2p", TwoPort(exact.frequency, s), bias)
+    sigmas = []
+    for folders in (["hot"], ["cold", "hot"]):
+        points, _ = extracted(tmp_path, [tmp_path / name for name in folders], "--force")
+        for name, truth in (("gm", gms), ("rs", TRUTH["rs"])):
+            error, sigma = points[name][-3:] / truth - 1, points[f"{name}_sigma"][-3:] / truth
+            print(f"{folders} {name}: {100 * error[-1]:+.1f} ± {100 * sigma[-1]:.1f} %")
+            assert (np.abs(error) < 3 * sigma).all(), name
+        sigmas.append(sigma)
+    assert (sigmas[1] < sigmas[0] / 2).all()
 
 
 def test_its_spice_export_gives_the_same_two_port(solved, tmp_path):
@@ -69,6 +108,6 @@ def test_its_spice_export_gives_the_same_two_port(solved, tmp_path):
 
 def test_a_measured_hemt_whose_ports_are_swapped(tmp_path):
     path = shared("measured/flawed/Vgs_-10mV_Vds_0p5V_300K.s2p")
-    points, _ = extracted(tmp_path, path, "--swap-ports")
+    points, _ = extracted(tmp_path, [path], "--swap-ports")
     print(f"fit_error {points['fit_error'].item():.4f}")
     assert points["fit_error"] < 0.025

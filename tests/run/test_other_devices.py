@@ -24,7 +24,7 @@ def rehearsed(folder, data, bench=EXAMPLE, seed=0):
 def in_sigmas(made, names):
     """By name, the errors of the points that have S, and of their noise parameters."""
     points = made.points()
-    fitted = np.flatnonzero(np.isfinite(points["gm"]))
+    fitted = np.flatnonzero(np.isfinite(points["sic" if "vbe" in points else "sid"]))
     v1, v2 = (points[n][fitted] for n in ("vgs", "vds", "vbe", "vce") if n in points)
     truths = [made.twin.truth(*bias) for bias in zip(v1, v2, strict=True)]
     found = {
@@ -59,8 +59,8 @@ def test_an_exact_bench_gives_the_hemts_temperatures(tmp_path):
     data = shortened("hemt_noise", gate=["-0.3 V"])
     made = rehearsed(tmp_path, data, changed(BENCH, **EXACT))
     points = made.points()
-    for row, bias in enumerate(zip(points["vgs"], points["vds"], strict=True)):
-        truth = made.twin.truth(*bias) | {"gate_temperature": 300}
+    for row in np.flatnonzero(points["vds"] > 1):
+        truth = made.twin.truth(points["vgs"][row], points["vds"][row]) | {"gate_temperature": 300}
         for name in (
             "gm",
             "cgs",

@@ -48,7 +48,6 @@ class Mosfet(DeviceKind):
     conditions = conditions.CONDITIONS
 
     cold_conditions = ("gd0", "vth")
-    is_cold = staticmethod(cold.is_cold)
     analyse_cold = staticmethod(cold.analyse)
     analyse_third = staticmethod(body.analyse)
 

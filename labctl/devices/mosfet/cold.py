@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from labctl.devices.kind import Numbers
+from labctl.devices.terminals import is_cold
 from labctl.errors import AnalysisError
 from labctl.twoport.convert import Z0, s_to_z
 from labctl.twoport.matrix import Complex, Real, inv, pack
 from labctl.twoport.network import TwoPort
 
-_COLD_VDS = 0.055  # 50 mV, with room for its reading
 _ZERO_VDS = 0.004  # below this the channel is passive, and VDS/ID is a ratio of offsets
 _DC_ERROR, _VOLTAGE_OFFSET = 0.01, 3e-4  # of a conductance from DC: a share, and volts
 _SERIES = ("rg", "rs", "rd")
@@ -123,10 +123,6 @@ def _through(vgs: float, readings: Sequence[_Reading], series: Numbers) -> float
 def _weights(vgs: float, readings: Sequence[_Reading]) -> Real:
     """Of each reading in that polynomial."""
     return np.asarray(np.linalg.inv(np.vander([r.centre - vgs for r in readings]))[-1])
-
-
-def is_cold(bias: Mapping[str, float]) -> bool:
-    return bool(abs(bias.get("vds", nan)) <= _COLD_VDS)
 
 
 def analyse(points: Sequence[tuple[Mapping[str, float], TwoPort | None]]) -> Cold:

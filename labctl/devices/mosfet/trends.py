@@ -3,7 +3,7 @@
 import numpy as np
 
 from labctl.devices.laws import Labels, Law, Points, alike, column, regress
-from labctl.devices.mosfet.cold import is_cold
+from labctl.devices.terminals import is_cold
 from labctl.records import SAME_TEMPERATURE
 from labctl.twoport.matrix import Mask, Real
 

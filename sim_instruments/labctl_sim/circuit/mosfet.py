@@ -30,6 +30,12 @@ ELEMENTS = {  # the circuit of Chen et al. 2001; the noise values are chosen
     "sig_at_10ghz": 2.5e-23,
     "c_imag": 0.3,
 }
+# In place of those, for a transistor in a well of its own, whose body has a pad. Its channel is
+# nearly quasi-static, and the body acts on it as a second gate (Tsividis, chapter 8).
+IN_A_WELL = {"ri": 8.0, "tau": 0.0, "cdb": 38e-15, "csb": 52e-15, "rdb": 30.0}
+IN_A_WELL |= {"sig_at_10ghz": 1.2e-24}
+OVERLAP = 0.36  # of cgs at the reference bias
+UNDER_THE_CHANNEL = 1.5  # the body's resistance there, as a multiple of rdb
 
 THRESHOLD = 0.48
 THERMAL_VOLTAGE = 0.026
@@ -106,7 +112,17 @@ class Mosfet:
                 values[name] *= ratio
             elif ratio != 1:  # |c| must stay below 1
                 values[name] = math.tanh(math.atanh(values[name]) * ratio)
-        return values | ({"gmb": self._body * values["gm"]} if self._body else {})
+        return values | (self._body_effect(values, vgs, vds) if self._body else {})
+
+    def _body_effect(self, e: Mapping[str, float], vgs: float, vds: float) -> dict[str, float]:
+        """The long channel's relations between its capacitances, and the body's share of each."""
+        eta, overlap = self._body, OVERLAP * self._reference["cgs"] * self._factors["cgs"]
+        _, _, saturation, inversion = self._channel(*self._inner(vgs, vds))
+        channel = e["cgs"] - overlap
+        cm = 0.4 * channel * saturation * inversion
+        found = {"cgso": overlap, "gmb": eta * e["gm"], "cm": cm, "cmb": eta * cm}
+        found |= {"cbs": eta * channel, "cgb": eta / (1 + eta) * channel / 2}
+        return found | {"rbody": UNDER_THE_CHANNEL * e["rdb"]}
 
     def stamp(self, net: Netlist, nodes: tuple[str, str, str], e: Mapping[str, float]) -> None:
         """Add the circuit of these elements between an outer gate, drain and source."""
@@ -114,14 +130,19 @@ class Mosfet:
         net.resistor(gate, "gi", e["rg"])
         net.resistor(drain, "di", e["rd"])
         net.resistor(source, "si", e["rs"])
-        net.capacitor("gi", "channel", e["cgs"])
+        net.capacitor("gi", "channel", e["cgs"] - e.get("cgso", 0.0))
         net.admittance("channel", "si", 1 / e["ri"])
         net.capacitor("gi", "di", e["cgd"])
         net.admittance("di", "si", 1 / e["rds"])
         gm = np.asarray(e["gm"] * np.exp(-net.jw * e["tau"]), np.complex128)
         net.transconductance(("di", "si"), ("gi", "channel"), gm)
         if "gmb" in e:
-            net.transconductance(("di", "si"), ("body", "si"), e["gmb"])
+            net.capacitor("gi", "si", e["cgso"])
+            net.transconductance(("di", "si"), ("gi", "si"), -net.jw * e["cm"])
+            net.transconductance(("di", "si"), ("bulk", "si"), e["gmb"] - net.jw * e["cmb"])
+            net.capacitor("bulk", "si", e["cbs"])
+            net.capacitor("gi", "bulk", e["cgb"])
+            net.resistor("bulk", "body", e["rbody"])
         net.capacitor("di", "body", e["cdb"])
         net.capacitor("si", "body", e["csb"])
         net.resistor("body", source, e["rdb"])
