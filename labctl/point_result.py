@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from labctl.errors import LabctlError
@@ -38,7 +39,8 @@ class PointResult:
 def flagging_failure(result: PointResult) -> Iterator[None]:
     """Turn any error into the flag `analysis_failed`, so that one point cannot cost the night."""
     try:
-        yield
+        with np.errstate(all="ignore"):  # a NaN gets its flag, and needs no warning from NumPy
+            yield
     except Exception as error:
         result.flags = merge(result.flags, ["analysis_failed"])
         cause = str(error) if isinstance(error, LabctlError) else f"{type(error).__name__}: {error}"

@@ -65,7 +65,7 @@ SHUTDOWN = [
         ("_USUAL_ORDER = (THIRD, INPUT, OUTPUT)", "_USUAL_ORDER = (THIRD, OUTPUT, INPUT)"),
         ("_USUAL_ORDER = (THIRD, INPUT, OUTPUT)", "_USUAL_ORDER = (INPUT, OUTPUT, THIRD)"),
         ("partial(ramp, station.smus[role], 0.0, pace, station.clock)", "lambda: None"),
-        ("and _holds_device_off(station, plan):", "and False:"),
+        ("and _holds_device_off(station, plan, role):", "and False:"),
         ("level * output < 0", "level < 0"),
         ("problems[role] = switch_off(station, [role])", "problems[role] = []"),
         ("*switch_off(station, at_zero)]", "]"),

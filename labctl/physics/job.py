@@ -8,11 +8,9 @@ from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-
 from labctl.analysis.passes import ResultWriter
 from labctl.analysis.settings import Settings
-from labctl.physics.model import Model, Solved
+from labctl.physics.model import Model, Solved, source_columns
 from labctl.point_result import PointResult
 from labctl.records import Measurement
 from labctl.sequence.document import Document
@@ -20,10 +18,8 @@ from labctl.store import codec
 from labctl.store.meta import RunMeta
 from labctl.store.writer import RunWriter
 from labctl.twoport.convert import y_to_s
-from labctl.twoport.correlation import correlation_coefficient, cy_to_ca
+from labctl.twoport.correlation import cy_to_ca
 from labctl.twoport.network import TwoPort
-
-_SOURCES = {"mosfet": ("sig", "sid"), "hbt": ("sib", "sic")}
 
 # The point, the most that there will be, its result, and the seconds that may be left.
 Progress = Callable[[int, int, PointResult, float], None]
@@ -92,8 +88,6 @@ def _measurement(model: Model, solved: Solved) -> Measurement:
         f, cy = solved.frequency, solved.cy
         network = TwoPort(f, y_to_s(solved.y), f, cy_to_ca(cy, solved.y))
         # Straight from the solver, since far below cut-off S keeps few digits of the input's noise.
-        c = correlation_coefficient(cy)
-        sources = dict(zip(_SOURCES[model.kind], np.diagonal(cy.real, 0, -2, -1).T, strict=True))
-        tables["noise"] = {**sources, "c_real": c.real, "c_imag": c.imag, **solved.noise}
+        tables["noise"] = {**source_columns(model.kind, cy), **solved.noise}
     values = {**solved.bias, **solved.values}
     return Measurement(values, network, None, model.temperature, solved.flags, tables)

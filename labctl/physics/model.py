@@ -4,7 +4,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
+from labctl.devices import kinds
 from labctl.store.layout import Table
+from labctl.twoport.correlation import correlation_coefficient
 from labctl.twoport.matrix import Complex, Real
 
 
@@ -20,6 +22,13 @@ class Solved:
     noise: Mapping[str, Real] = field(default_factory=dict)  # and of noise.csv
     tables: Mapping[str, Table] = field(default_factory=dict)  # each exported as <name>.csv
     flags: tuple[str, ...] = ()
+
+
+def source_columns(kind: str, cy: Complex) -> dict[str, Real]:
+    """Two noise currents and their correlation, under the names that this kind gives them."""
+    c = correlation_coefficient(cy)
+    sources = {name: cy[..., port, port].real for port, name in enumerate(kinds()[kind].sources)}
+    return sources | {"c_real": c.real, "c_imag": c.imag}
 
 
 class Model(Protocol):

@@ -5,9 +5,11 @@ from typing import Any, Unpack
 
 from labctl.run.signals import Signals
 from labctl.run.station import Station
-from labctl.store.layout import Record
+from labctl.store.layout import SUMMARY, Record, RunSource, first_row
 from labctl.store.meta import RunMeta
 from labctl.store.writer import RunWriter
+
+_TIMED = ("raw", "dummies", "calibrations")
 
 
 class Logbook:
@@ -16,7 +18,7 @@ class Logbook:
     def __init__(self, writer: RunWriter, station: Station, signals: Signals) -> None:
         self._writer, self._station, self._signals = writer, station, signals
         self.source = writer.source
-        self._origin = station.clock.now() - self.source.meta.get("bench_time", 0.0)
+        self._origin = station.clock.now() - _time_so_far(self.source)
         self.vna_power = self.source.meta.get("vna", {}).get("power", float("nan"))
 
     @property
@@ -53,3 +55,10 @@ class Logbook:
     def record_retries(self) -> None:
         while self._station.retries:
             self.warn(self._station.retries.pop(0), "retry")
+
+
+def _time_so_far(source: RunSource) -> float:
+    """The bench time of a run's earlier parts. One that was killed left it only in its records."""
+    last = [source.get(kind, keys[-1]) for kind in _TIMED if (keys := source.keys(kind))]
+    stamps = (first_row(record[SUMMARY]).get("elapsed", 0.0) for record in last)
+    return float(max([source.meta.get("bench_time", 0.0), *stamps]))

@@ -125,7 +125,9 @@ def test_a_bad_bench(tmp_path, old, new, key, cause):
     assert cause in message
 
 
-@pytest.mark.parametrize("role", ["vna", "output_smu", "tuner", "noise_source", "room_temperature"])
+@pytest.mark.parametrize(
+    "role", ["vna", "output_smu", "switch", "noise_source", "room_temperature"]
+)
 def test_a_missing_role(tmp_path, role):
     assert f"{role}: missing" in refused(tmp_path, bench=changed(BENCH, **{role: None}))
 

@@ -151,12 +151,12 @@ def test_not_even_force_replaces_an_input(runs, command):
 
 
 def test_a_forced_run_starts_a_new_trace():
-    run = ["run", "s.yaml", "--force", "--out", "run.h5"]
+    run = ["run", "s.yaml", "--bench", "b.yaml", "--force", "--out", "run.h5"]
     Path("b.yaml").write_text(BENCH)
     for gate in ("0.8 V", "1.2 V"):
         Path("s.yaml").write_text(dc_sequence({"gate": gate, "drain": "1 V"}))
         assert labctl(*run, "--sim", "--trace", "t.jsonl").status == 0
-    assert labctl(*run, "--bench", "b.yaml", "--replay", "t.jsonl").status == 0
+    assert labctl(*run, "--replay", "t.jsonl").status == 0
     with open_run("run.h5") as replayed:
         assert replayed.points()["vgs"] == pytest.approx([1.2], abs=1e-3)
 

@@ -10,7 +10,17 @@ from pytest import approx
 
 from labctl import open_run
 from labctl.twoport.parameters import noise_factor
-from runs import BENCH, EXACT, Rehearsal, changed, dc_sequence, labctl, noise_sequence, read_csv
+from runs import (
+    BENCH,
+    EXACT,
+    Rehearsal,
+    changed,
+    dc_sequence,
+    killed_run,
+    labctl,
+    noise_sequence,
+    read_csv,
+)
 from support import REFERENCE, reference
 
 CASE = REFERENCE / "mos_open_short"
@@ -163,3 +173,13 @@ def test_an_implausible_element_gets_a_warning():
     assert "cgd is 30 F" in do(
         f"extract {CASE}/dut.s2p --device mosfet --known cgd=30 --out new.h5"
     )
+
+
+def test_a_killed_runs_bench_time_goes_on(tmp_path):
+    sequence = dc_sequence(
+        {"drain": "1 V", "gate": ["0.8 V", "1 V", "1.2 V"]}, bias={"settle": "60 s"}
+    )
+    path = killed_run(tmp_path / "killed", sequence, 2)
+    do(f"resume {path}")
+    with open_run(path) as run:
+        assert run.info()["bench_time"] > 3 * 60

@@ -142,7 +142,8 @@ def test_band_laws_give_back_the_device():
     assert point["error_bsim4_charge"] == close(np.sqrt(np.mean(missed**2)), 1e-9)
     assert "unknown" not in map(unit_of, [*point, *noise])
     lacking = {column.name for column in mosfet.columns} - {*NAMES, *point, *noise}
-    assert lacking == {"sid_body", "sid_flicker", "flicker_corner", "gmb_over_gm"}  # the full one's
+    of_the_full_circuit = {"sid_body", "sid_flicker", "flicker_corner", "gmb_over_gm"}
+    assert lacking == {*of_the_full_circuit, "gmb_over_gm_dc"}
 
 
 def test_exponents_show_other_laws():

@@ -26,7 +26,7 @@ WAYS = {
 
 def content(path):
     if path.suffix == ".csv":
-        return [array.tolist() for array in read_source_pull(path)]
+        return [array.tolist() for pull in read_source_pull(path) for array in pull[1:]]
     return [
         (m.bias, m.temperature, [array.tolist() for array in vars(m.network).values()])
         for m in read_measurements(path).measurements
@@ -72,3 +72,11 @@ def test_a_table_pasted_with_its_fence_or_typed_in_full_width(samples, save):
 def test_past_a_limit_a_file_is_refused(samples, save, name, old, new, what):
     with pytest.raises(InputError, match=f"more {what} than the limit of"):
         read_measurements(save(name, samples[name].replace(old, new)))
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new"), [("a.mdif", "4.1 ", "1.0 "), ("a.mdm", "2e+009 0.001", "1e+009 0.001")]
+)
+def test_a_repeated_frequency_is_kept_once(save, samples, name, old, new):
+    imported = read_measurements(save(name, samples[name].replace(old, new, 1)))
+    assert any("1 GHz comes twice" in warning for warning in imported.warnings)

@@ -91,7 +91,7 @@ def test_temperature_only_where_it_is_clear(read, comment, stem, temperature):
 @pytest.mark.parametrize(
     ("given", "added"),
     [
-        ({"vg": 1.1, "vd": 1.2, "vs": 0.2, "vb": 0}, {"vgs": 0.9, "vds": 1.0}),
+        ({"vg": 1.1, "vd": 1.2, "vs": 0.2, "vb": 0}, {"vgs": 0.9, "vds": 1.0, "vbs": -0.2}),
         ({"vb": 0.9, "vc": 1.2, "ve": 0.1, "vs": -1}, {"vbe": 0.8, "vce": 1.1}),
         ({"vbe": 0.8, "vcb": 0.25}, {"vce": 1.05}),
         ({"vce": 1.0, "vbc": -0.25}, {"vbe": 0.75}),

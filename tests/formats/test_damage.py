@@ -32,7 +32,7 @@ def folder(tmp_path_factory):
 def check(path):
     try:
         if path.suffix == ".csv":
-            arrays = read_source_pull(path)
+            arrays = [array for pull in read_source_pull(path) for array in pull[1:]]
         else:
             networks = [m.network for m in read_measurements(path).measurements if m.network]
             assert all(np.all(np.diff(n.frequency) > 0) for n in networks)

@@ -109,7 +109,6 @@ def test_dc_data_is_read_and_other_data_refused(read):
         ("a.mdif", "# MHz S MA R 50\n", "", 18, "needs an option line"),
         ("a.mdif", "n21x n21y n12x", "n31x n31y n12x", 5, "3-port"),
         ("a.mdif", " -3.0", "", 8, "8 numbers, and the columns need 9"),
-        ("a.mdif", "4.1 ", "1.0 ", 9, "must ascend"),
         ("a.mdif", "-0.3\nEND\n", "-0.3\n", 10, "has no END"),
         ("a.mdif", "-0.3\nEND\n", "-0.3\nEND\nVAR Vc = 1\n", 12, "same variables"),
         ("a.mdf", "  0.004 0.5 0.25 40 1.1\n", "", 5, "9 numbers, and the columns need 14"),

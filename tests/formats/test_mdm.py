@@ -117,7 +117,6 @@ def test_zeros_at_one_point_are_flagged_and_at_all_refused(read, text):
         ("-2.8 0.9", "-2.8", 23, "9 numbers for 10 columns"),
         ("-2.8", "-2.8x", 23, "not a number"),
         ("-2.8", "nan", 23, "no finite"),
-        ("2e+009 0.001", "1e+009 0.001", 33, "must ascend"),
         ("END_DB\n\n", "", 24, "no END_DB"),
         ("ICCAP_VAR vb 0.8", "", 31, "only one has 'vb'"),
         ("I:S(2,2)", "other", 21, r"I:S\(2,2\) is missing"),

@@ -15,7 +15,9 @@ HEADER = "frequency_hz,gamma_mag,gamma_deg,nf_db\n"
 
 
 def test_the_reference_table_matches_its_device():
-    frequency, gamma, factor = read_source_pull(REFERENCE / "mos_open_short" / "source_pull.csv")
+    ((_, frequency, gamma, factor),) = read_source_pull(
+        REFERENCE / "mos_open_short" / "source_pull.csv"
+    )
     dut = reference("mos_open_short", "dut")
     assert frequency.shape == (80,)
     assert_allclose(factor, noise_factor(dut.ca[nearest(dut.noise_frequency, frequency)], gamma))
@@ -35,7 +37,7 @@ def test_the_reference_table_matches_its_device():
     ],
 )
 def test_tables_as_people_save_them(save, text):
-    frequency, gamma, factor = read_source_pull(save("a.csv", text))
+    ((_, frequency, gamma, factor),) = read_source_pull(save("a.csv", text))
     assert_array_equal(frequency, [2e9, 2.4e9])
     assert_allclose(gamma, [0.5j, -0.25], rtol=1e-9)
     assert_allclose(factor, [10**0.325, 10], rtol=1e-9)

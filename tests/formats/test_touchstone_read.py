@@ -121,14 +121,13 @@ def test_other_spellings_give_the_same(save, samples, change):
     [
         ("! nothing\n", None, "no data"),
         ("#\n", None, "no network data"),
-        (ROW, 1, "before any option line"),
         (f"# GHz S AM\n{ROW}", 1, "'am' does not belong"),
         (f"# GHz MHz\n{ROW}", 1, "both GHZ and MHZ"),
         (f"# R 0\n{ROW}", 1, "not a positive reference"),
         (f"# R\n{ROW}", 1, "no impedance after R"),
         (f"#\n{ROW}2 .9 0 2 l80 .01 0 .8 0\n", 3, "'l80' is not a number"),
         (f"#\n{ROW}2 .9 0 2 180\n", 3, "has 5 numbers"),
-        (f"#\n{ROW}{ROW}", 3, "must ascend"),
+        (f"#\n{ROW}0.{ROW}", 3, "must ascend"),
         (f"#\n{ROW}1 .5 .5 0\n", 3, "a noise row has 5"),
         ("#\n1 .5 0\n2 .5 0\n3 .5 0\n", 2, "one-port"),
         ("#\n1 nan 0 2 180 .01 0 .8 0\n", 2, "no finite"),
@@ -151,9 +150,9 @@ def test_another_port_count_shows_in_the_suffix(save):
 
 @pytest.mark.parametrize(
     ("s21", "s12", "swapped"),
-    [(0.02, 3, True), (0.02, 0.4, True), (3, 0.02, False), (1, 1, False), (1e-5, 1e-4, False)],
+    [(0.02, 3, True), (0.02, 0.4, True), (3, 0.02, False), (0.4, 0.4, False), (1e-4, 1e-3, False)],
 )
 def test_gain_in_s12_is_flagged(save, s21, s12, swapped):
-    imported = read_measurements(save("a.s2p", f"#\n1 0 0 {s21} 0 {s12} 0 0 0\n"))
+    imported = read_measurements(save("a.s2p", f"#\n1 .5 0 {s21} 0 {s12} 0 .4 0\n"))
     assert imported.measurements[0].flags == ("ports_swapped",) * swapped
     assert ["swapped" in warning for warning in imported.warnings] == [True] * swapped

@@ -65,6 +65,14 @@ def test_a_low_current_gives_shot_noise():
     assert compact / solved.cy[0, 1, 1].real == pytest.approx(1, abs=0.03)
 
 
+def test_the_intrinsic_collector_noise_is_shot_noise_where_the_terminals_is_not():
+    solved = hbt()[2]
+    shot = 2 * CHARGE * solved.bias["ic"]
+    assert solved.noise["sic"][0] / shot == pytest.approx(1, abs=0.1)
+    assert (solved.noise["sib"] > 0).all()
+    assert solved.noise["sic_terminal"][0] > 2 * shot
+
+
 def test_a_long_mosfet_has_the_gamma_of_the_channel_solver():
     bias = {"vgs": "1.5 V", "vds": "2 V"}
     long = {"geometry": {"length": "5 um", "oxide": "10 nm"}, "doping": {"body": "1e17 cm-3"}}

@@ -103,3 +103,8 @@ def test_what_needs_a_tuner_is_refused(tmp_path, key):
     (tmp_path / "b.yaml").write_text(BENCH)
     outcome = labctl("check", tmp_path / "s.yaml", "--bench", tmp_path / "b.yaml")
     assert outcome.status == 2 and "tuner" in outcome.err
+
+
+def test_noise_that_no_circuit_can_de_embed_is_flagged(tmp_path):
+    made = Rehearsal(tmp_path, noise_sequence(["1.2 V"]), BENCH, circuit=False).run()
+    assert all("noise_at_tips" in flags for flags in made.noise()["flags"])

@@ -99,7 +99,7 @@ GAN = {
     "device": {"kind": "hemt", "length": "0.25 um", "finger_width": "50 um", "fingers": 2},
     "limits": {
         "gate": {"voltage": ["-6 V", "0 V"], "current": "1 mA"},
-        "drain": {"voltage": ["0 V", "28 V"], "current": "100 mA", "power": "1 W"},
+        "drain": {"voltage": ["0 V", "28 V"], "current": "100 mA", "power": "0.3 W"},
     },
     "steps": [{"sweep": {"drain": "10 V", "gate": ["-3 V", "-2 V"]}, "measure": ["dc", "s"]}],
 }
@@ -132,4 +132,4 @@ def test_a_rehearsal_says_what_harm_it_has_done(tmp_path):
     data = GAN | {"steps": [{"sweep": {"drain": "28 V", "gate": "0 V"}, "measure": ["dc"]}]}
     (tmp_path / "s.yaml").write_text(yaml.safe_dump(data, sort_keys=False))
     outcome = labctl("run", tmp_path / "s.yaml", "--sim", "--out", tmp_path / "run.h5")
-    assert "the simulated device was harmed" in outcome.out + outcome.err
+    assert outcome.status == 1 and "harmed: device: the open channel dissipated" in outcome.err

@@ -52,11 +52,9 @@ def misses(folder, noise, stated, seed, at):
         points, rows = rehearsal.run().points(), rehearsal.noise()
         chosen = (rows["point"] == 1) & np.isin(rows["frequency"], at)
         found = {name: column[1] for name, column in points.items()}
+        bias = found["vgs"], found["vds"]
         found |= {name: column[chosen] for name, column in rows.items()}
-        bare, truth = (
-            twin.device_truth(found["vgs"], found["vds"], at),
-            twin.truth(found["vgs"], found["vds"]),
-        )
+        bare, truth = twin.device_truth(*bias, at), twin.truth(*bias)
     truth = {name: truth[name] for name in ("gm", "cgs", "rg", "sid")} | {
         "sig": truth["sig_at_10ghz"] * (at / 1e10) ** 2,
         "nfmin_db": bare.nfmin_db,
@@ -129,10 +127,11 @@ def test_monte_carlo_agrees(stated, tmp_path):
 def test_every_result_has_a_sigma_and_the_budget_adds_up(stated, tmp_path):
     assert labctl("export", stated.path, "--format", "csv", "--out", tmp_path).status == 0
     points, noise, budget = (read_csv(tmp_path / f"{n}.csv") for n in ("points", "noise", "budget"))
-    results = list(points)[list(points).index("spot_frequency") + 1 :] + list(noise)[2:]
+    first, last = (list(points).index(name) for name in ("spot_frequency", "id_density"))
+    results = list(points)[first + 1 : last] + list(noise)[2 : list(noise).index("nfmin_db_raw")]
     assert {
         n for n in results if not n.endswith("_sigma") and f"{n}_sigma" not in points | noise
-    } == {"fit_error", "full_circuit", "flags"}
+    } == {"fit_error", "full_circuit"}
     rows = (budget["point"] == 1) & (budget["quantity"] == "sid") & np.isnan(budget["frequency"])
     assert np.linalg.norm(budget["sigma"][rows]) == pytest.approx(
         points["sid_sigma"][1], rel=1e-4, abs=0

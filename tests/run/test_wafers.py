@@ -63,6 +63,7 @@ def test_a_wafer_at_two_temperatures_over_loopback_sockets(tmp_path):
     with open_run(tmp_path / "w.h5") as run:
         points = run.points()
     assert len(points["point"]) == 2 * each
+    assert "n180, die (1, 0), 85 C" in outcome.out and set(points["device_name"]) == {"n180"}
     twin, errors = Rehearsal(tmp_path, sequence, bench).twin, []
     for i, flags in enumerate(points["flags"]):
         site = (int(points["die_column"][i]), int(points["die_row"][i]), 3)

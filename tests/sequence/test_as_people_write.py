@@ -88,9 +88,7 @@ def test_the_schemas_accept_every_example_and_catch_a_misspelt_key(tmp_path):
             checked += 1
             with pytest.raises(jsonschema.ValidationError):
                 jsonschema.validate(
-                    yaml.safe_load(
-                        text.replace("fingers:", "figners:").replace("channel:", "chanel:")
-                    ),
+                    yaml.safe_load(text.replace("kind:", "knid:").replace("channel:", "chanel:")),
                     schema,
                 )
     assert checked >= 8

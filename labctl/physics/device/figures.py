@@ -12,7 +12,7 @@ from labctl.twoport.correlation import (
     correlation_coefficient,
     cy_to_ca,
 )
-from labctl.twoport.matrix import Complex, Real, pack
+from labctl.twoport.matrix import Complex, Real, congruence, inv, mul, pack
 from labctl.twoport.parameters import ca_to_parameters, db
 
 CIRCLE = (0.05, 0.1, 0.2, 0.4)  # of fT: where h11 is taken to find rb
@@ -43,6 +43,11 @@ def correlations(y: Complex, cy: Complex) -> dict[str, Real]:
         "c_mag": np.abs(correlation_coefficient(cy)),
         "ch_mag": np.abs(correlation_coefficient(ch)),
     }
+
+
+def behind_rb(y: Complex, cy: Complex, rb: float) -> Complex:
+    """A noise at the terminals, as two currents behind the base resistance (Cui 2005, 2.5.2)."""
+    return congruence(inv(np.eye(2) - mul(y, pack(rb, 0, 0, 0))), cy)
 
 
 def compact_terms(

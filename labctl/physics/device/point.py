@@ -7,19 +7,22 @@ from labctl.physics.device.engine import Response, Solver, State
 from labctl.physics.device.hbt import Hbt
 from labctl.physics.device.mosfet import Mosfet
 from labctl.physics.device.structure import Structure
-from labctl.physics.model import Solved
+from labctl.physics.model import Solved, source_columns
 from labctl.store.layout import Table
 from labctl.twoport.correlation import BOLTZMANN
 
 Device = Hbt | Mosfet
 
 QUASI_STATIC = 1e3  # Hz
+# Their noise is the thermal noise of an HBT's three resistances.
+_MAJORITY = (("emitter", "electrons"), ("base", "holes"), ("collector", "electrons"))
 UNITS = tables.UNITS | {
     "spot_ft": "Hz",
     "gd0": "S",
     "jc": "A/m^2",
     "rb_circle": "ohm",
-    **dict.fromkeys(("c_mag", "ch_mag", "gamma"), "1"),
+    **dict.fromkeys(("c_mag", "ch_mag", "gamma", "c_real_terminal", "c_imag_terminal"), "1"),
+    **dict.fromkeys(("sib_terminal", "sic_terminal"), "A^2/Hz"),
 }
 
 
@@ -55,6 +58,9 @@ def solve_point(
             circle = [solver.small_signal(share * ft).y for share in figures.CIRCLE]
             rb = figures.base_resistance(np.array(circle))
         values |= {"jc": bias["ic"] / device.area, "rb_circle": rb}
+        thermal = np.array([sum(part[key] for key in _MAJORITY) for part in parts])
+        noise |= source_columns("hbt", figures.behind_rb(y, cy - thermal, rb))
+        noise |= {f"{name}_terminal": x for name, x in source_columns("hbt", cy).items()}
         for part, here in zip(parts, y, strict=True):
             part |= figures.compact_terms(here, rb, bias["ib"], bias["ic"], device.temperature)
         profile = _in_depth(structure, state, spot, solver.small_signal(QUASI_STATIC))
