@@ -6,6 +6,7 @@ from enum import Enum, Flag, auto
 from typing import NamedTuple
 
 POINTS, NOISE = "summary", "noise"  # the tables of points.csv and noise.csv
+SHOWN_FREQUENCY = 10e9  # where one noise frequency stands for all, it is the nearest to this
 
 
 class Group(Enum):

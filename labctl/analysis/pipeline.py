@@ -19,6 +19,7 @@ from labctl.analysis.uncertainty.linear_fit import LinearFit
 from labctl.analysis.uncertainty.propagation import LinearisedPoint, Outputs
 from labctl.analysis.uncertainty.sources import ErrorSources, SharedChanges
 from labctl.circuits.problem import CircuitFit
+from labctl.columns import SHOWN_FREQUENCY
 from labctl.deembed import Fixture
 from labctl.deembed.checks import device_flags, over_deembedded
 from labctl.devices.kind import ColdSweep, ThirdSweep
@@ -43,6 +44,17 @@ def unanalysed(measurement: Measurement, settings: Settings) -> PointResult:
     known = {name: value for name, value in settings.known.items() if name in conditions}
     known |= {"temperature": temperature} if temperature else {}
     return PointResult({**measurement.bias, **known}, measurement.flags)
+
+
+def _usual_spot(measurement: Measurement) -> float:
+    """Where a two-port's gain is given: where its noise is shown, or in the middle of its band."""
+    assert measurement.network is not None
+    network, readings = measurement.network, measurement.readings
+    f = readings.frequency if readings else network.noise_frequency
+    f = f[grid.covered(network.frequency, f)]
+    if not len(f):
+        return float(network.frequency[len(network.frequency) // 2])
+    return float(f[np.argmin(np.abs(f - SHOWN_FREQUENCY))])
 
 
 def with_simulated(result: PointResult, measurement: Measurement) -> PointResult:
@@ -118,8 +130,10 @@ class SweepAnalysis:
             if self.settings.is_transistor:
                 figures = transit_frequencies(device, spot)
                 spot, result.flags = figures.spot_frequency, merge(result.flags, figures.flags)
-            middle = float(device.frequency[len(device.frequency) // 2])
-            result.device, result.values["spot_frequency"] = device, spot or middle
+            result.device, result.values["spot_frequency"] = (
+                device,
+                spot or _usual_spot(measurement),
+            )
             if over_deembedded(dut, device):
                 result.flags = merge(result.flags, ["over_deembedded"])
             if device.has_noise:

@@ -12,6 +12,7 @@ from labctl.analysis.pipeline import SweepAnalysis
 from labctl.analysis.settings import Settings
 from labctl.analysis.uncertainty.assess import budget_table
 from labctl.circuits.noise import noise_paths
+from labctl.columns import SHOWN_FREQUENCY
 from labctl.devices import DeviceKind
 from labctl.devices.terminals import OUTPUT
 from labctl.flags import with_flags
@@ -29,7 +30,6 @@ _UNDETERMINED = 0.5  # dB
 _SIGMAS = 5.0
 _WIDEST = 0.7  # of an element's draws, as a logarithm
 _BUDGETED = ("nf50_db", "gain_db", "nfmin_db", "rn")
-_BUDGET_FREQUENCY = 10e9
 
 
 def without_noise(result: PointResult) -> PointResult:
@@ -75,7 +75,7 @@ def with_y_factor(
         columns["gamma_opt_deg"] = angle[0] + (angle - angle[0] + 180) % 360 - 180
 
     noise, values, budget = {}, dict(result.values), []
-    at = int(np.argmin(np.abs(f - _BUDGET_FREQUENCY)))
+    at = int(np.argmin(np.abs(f - SHOWN_FREQUENCY)))
     for name, copies in columns.items():
         parts = y_factor.variances(copies)
         noise[name], noise[f"{name}_sigma"] = copies[0], np.sqrt(parts.sum(axis=0))

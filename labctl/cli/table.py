@@ -5,11 +5,9 @@ import math
 import numpy as np
 
 from labctl import units
-from labctl.columns import declared
+from labctl.columns import SHOWN_FREQUENCY, declared
 from labctl.flags import merge
 from labctl.point_result import PointResult
-
-SHOWN_FREQUENCY = 10e9  # the noise is shown at the frequency nearest to this
 
 
 class ResultTable:
@@ -29,6 +27,8 @@ class ResultTable:
             flags = merge(flags, result.noise_flags[i])
             note = f"Noise at {units.show(result.device.noise_frequency[i], 'Hz')}"
             note += "; sources in A^2/Hz\n" if "c_imag" in result.noise else "\n"
+        if "s21_db" in values:
+            note = f"S-parameters at {units.show(values['spot_frequency'], 'Hz')}\n{note}"
         headings, cells = ["point"], [f"{point:5d}"]
         for name, (heading, scale, decimals) in ((c.name, c.cell) for c in declared() if c.cell):
             if name in values:

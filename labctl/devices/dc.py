@@ -19,6 +19,7 @@ COARSE_STEP = 0.11  # V
 _SLOPE_FROM, _DIBL_AT, _THRESHOLD_AT = 0.5e-9, 2e-9, 100e-9
 _LEAST_STEP = 0.025  # V: a derivative over less would be mostly the SMU's noise
 _LEAST_FLOOR, _ABOVE_FLOOR = 1e-13, 30
+_AT_ZERO = 0.002  # V: a level of zero reads a little to either side
 _FORWARD_ACTIVE = (0.6, 1.4)  # V of VCE: past the knee, and before a fast device's avalanche
 
 declare(
@@ -86,7 +87,8 @@ def transfer(v: Real, i: Real, vds: float, squares: float) -> tuple[dict[str, fl
     if not (slope > 0 and least > floor_of(i) / 3):
         slope, probe = steepest_decade(v, i, below=vth)
     efficiency = slopes(v, np.log(np.maximum(i, 1e-30)))[1:][i[:-1] >= floor_of(i) * (1 - 1e-6)]
-    at_zero = np.interp(0, v, np.log(np.abs(i)), left=np.nan, right=np.nan)
+    zero = float(np.clip(0, v[0], v[-1]))
+    at_zero = np.interp(zero, v, np.log(np.abs(i))) if abs(zero) < _AT_ZERO else math.nan
     figures = {
         "vth": vth,
         "vth_constant_current": crossing(v, i, _THRESHOLD_AT * squares),

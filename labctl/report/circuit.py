@@ -6,6 +6,7 @@ import numpy as np
 
 from labctl.columns import Group
 from labctl.devices import DeviceKind, kinds
+from labctl.devices.terminals import OUTPUT
 from labctl.report.digest import Digest
 from labctl.results.circuits import COLUMNS, count_circuits, show_circuits
 
@@ -40,6 +41,8 @@ def _given(digest: Digest, kind: DeviceKind) -> set[str]:
         for meta in digest.meta.get("wafers") or [digest.meta]
     ]
     full = digest.column("full_circuit") == 1
+    noisy = full & np.isfinite(digest.column(kind.sources[OUTPUT]))
+    full = noisy if noisy.any() else full
     # Measurements take the place of some assumptions, and leave a column that is no element.
     others = {name for one in (kind.full.assumptions if kind.full else ()) for name in one.also}
     measured = {n for n in others - kind.units.keys() if np.isfinite(digest.column(n)[full]).all()}

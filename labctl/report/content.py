@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from labctl.analysis.stored_run import RunAnalysis
-from labctl.columns import declared, unit_of
+from labctl.columns import SHOWN_FREQUENCY, declared, unit_of
 from labctl.devices import kinds
 from labctl.devices.terminals import OUTPUT
 from labctl.files import short_names
@@ -13,7 +13,7 @@ from labctl.report import facts
 from labctl.report.circuit import circuit
 from labctl.report.curves import ROLES, Curves, bias_names, dc_parameters
 from labctl.report.detail import MOST_DETAILS, Detailer, choose
-from labctl.report.digest import SPOT_FREQUENCY, Digest
+from labctl.report.digest import Digest
 from labctl.report.groups import DeviceGroup, devices_of, find_groups, show_trait
 from labctl.report.headline import OF_THE_CIRCUIT, Headline
 from labctl.report.maps import with_some_maps
@@ -84,7 +84,7 @@ def content(digests: Sequence[Digest], details: Details) -> dict[str, Any]:
     units = {name: unit_of(name) for name in sorted(names)}
     for digest in digests:  # a simulation states the units of its own columns
         units |= digest.meta.get("units", {})
-    return {"runs": runs, "units": units, "spot": SPOT_FREQUENCY, **_declarations()}
+    return {"runs": runs, "units": units, "spot": SHOWN_FREQUENCY, **_declarations()}
 
 
 def _declarations() -> dict[str, Any]:

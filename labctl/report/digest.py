@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from labctl.columns import NOISE, Shown, declared
+from labctl.columns import NOISE, SHOWN_FREQUENCY, Shown, declared
 from labctl.flags import join_flags, merge, split_flags
 from labctl.point_result import PointResult
 from labctl.results.added import raw_noise
@@ -16,7 +16,6 @@ from labctl.store.layout import SUMMARY, Record, first_row
 from labctl.store.meta import RunMeta, joined_wafers
 from labctl.twoport.matrix import Real
 
-SPOT_FREQUENCY = 10e9  # the noise frequency nearest to this is shown first
 MOST_NOISE_ROWS = 10_000  # of a run; a long one keeps fewer frequencies of each point
 
 _HEADLINE = ("ft", "fmax", "nfmin_db", "rn")
@@ -115,7 +114,7 @@ class Digest:
         count = len(frequency)
         room = max(1, MOST_NOISE_ROWS // max(self.meta["points_planned"], len(self)))
         stride = math.ceil(count / room)
-        spot = int(np.argmin(np.abs(frequency - SPOT_FREQUENCY)))
+        spot = int(np.argmin(np.abs(frequency - SHOWN_FREQUENCY)))
         kept = slice(spot % stride, None, stride)
         self.thinned |= stride > 1
         columns = {"frequency": frequency, **result.noise, **raw_noise(raw, result)}

@@ -115,7 +115,8 @@ def _cautions(digest: Digest) -> list[str]:
         found.append(
             f"Error bars hold random errors{held} only: no uncertainty of the bench is stated."
         )
-    if digest.detailed and settings.get("method") == "none" and not meta.get("model"):
+    is_whole = meta.get("model") or digest.has("s21_db")  # a two-port is measured as it is
+    if digest.detailed and settings.get("method") == "none" and not is_whole:
         found.append("Nothing is de-embedded: the results include the pads and lines.")
     return found
 

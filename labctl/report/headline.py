@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from labctl.columns import unit_of
+from labctl.columns import SHOWN_FREQUENCY, unit_of
 from labctl.devices.laws import Labels
 from labctl.flags import CIRCUIT_FLAGS, merge, split_flags
 from labctl.report.curves import show_bias
-from labctl.report.digest import SPOT_FREQUENCY, Digest
+from labctl.report.digest import Digest
 from labctl.report.groups import show
 from labctl.twoport.matrix import Real
 
@@ -47,7 +47,7 @@ class Headline:
         self._noise_flags, self._repeatability = list(digest.flags), digest.repeatability
         table = digest.noise_table()
         if (frequency := table["frequency"]).size:
-            self._spot = frequency[np.argmin(np.abs(frequency - SPOT_FREQUENCY))]
+            self._spot = frequency[np.argmin(np.abs(frequency - SHOWN_FREQUENCY))]
             at = frequency == self._spot
             for name in (*_OF_NOISE, *(f"{name}_sigma" for name in _OF_NOISE)):
                 self._columns[name] = np.full(len(digest), np.nan)
@@ -108,10 +108,11 @@ class Headline:
         roles = ("vout", "vin") if name == self._terminals.get("iout") else ("vout", "iout")
         bias = {n: self._columns[n][row] for r in roles if (n := self._terminals.get(r))}
         where = [show_bias(n, value) for n, value in bias.items() if math.isfinite(value)]
+        frequency = self._columns["spot_frequency"][row] if name == "s21_db" else self._spot
         return {
             "quantity": name,
             "word": word,
-            "frequency": show(self._spot, "Hz") if name in _OF_NOISE else "",
+            "frequency": show(frequency, "Hz") if name in (*_OF_NOISE, "s21_db") else "",
             "value": with_sigma(self._columns[name][row], sigma, unit_of(name)),
             "repeats": self._repeats(name, row),
             "where": ", ".join(where) or f"point {self._columns['point'][row]:.0f}",

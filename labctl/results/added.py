@@ -34,6 +34,8 @@ def raw_noise(raw: Record, result: PointResult) -> dict[str, Real]:
     network = codec.decode_network(raw)
     if network is None or result.device is None or result.raw_ca is None:
         return {}
+    if "nfmin_db" not in result.noise:  # the Y-factor alone gives no noise parameters
+        return {}
     columns = parameter_columns(result.raw_ca, network.s_at(result.device.noise_frequency))
     return {f"{name}_raw": column for name, column in columns.items()}
 

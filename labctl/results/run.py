@@ -270,15 +270,18 @@ def result_columns(run: Run) -> dict[str, list[str]]:
     for point in (point for point in source.keys("raw") if not source.has("results", point)):
         for table, columns in codec.encode_result(analysis.point(point)).items():
             found[table] = list(merge(found.get(table, ()), columns))
-    found[SUMMARY] += ["ft", "fmax", "flags"]
+    is_transistor = stored_settings(source).is_transistor
+    found[SUMMARY] += ["ft", "fmax", "flags"] if is_transistor else ["flags"]
     found[SUMMARY] += [*added.density_names(found[SUMMARY]), *added.ORIGIN]
     origins = Origins(source, run.path)
     if "temperature" in found[SUMMARY] and not all(
         map(origins.knows_temperature, source.keys("raw"))
     ):
         found[SUMMARY].append("temperature_assumed")
-    found["noise"] += ["frequency", *parameter_columns(np.empty((0, 2, 2), complex)), "flags"]
-    found["noise"] += [*added.RAW, *filter(added.is_repeated, found[SUMMARY])]
+    found["noise"] += ["frequency", "flags"]
+    if is_transistor or "nfmin_db" in found["noise"]:
+        found["noise"] += [*parameter_columns(np.empty((0, 2, 2), complex)), *added.RAW]
+    found["noise"] += filter(added.is_repeated, found[SUMMARY])
     return {
         table: [
             "point",

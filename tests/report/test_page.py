@@ -9,7 +9,8 @@ from labctl import open_run
 from labctl.report.write import write_report
 from labctl.results.run import results
 from labctl.twoport.parameters import db, noise_factor
-from runs import Rehearsal, short_band_sequence
+from runs import EXAMPLE, Rehearsal, changed, short_band_sequence
+from support import ROOT
 
 HOSTILE = "</script><img src=x onerror=alert(1)><a href='x'>&amp;</a><!--"
 
@@ -99,3 +100,32 @@ def test_a_run_with_no_points_says_so(report, stored):
     tab = report(stored([], status="interrupted", planned=5, device={"name": HOSTILE}).path)
     assert "0 of 5" in tab.text("#doubts") and tab.text("h1") == HOSTILE
     assert tab.plots() == set()
+
+
+def test_an_amplifier_has_its_gain_and_noise_figure_and_no_ft(report, tmp_path):
+    bench = (ROOT / "sequences" / "bench_no_tuner.yaml").read_text()
+    made = Rehearsal(tmp_path, (ROOT / "sequences" / "amplifier.yaml").read_text(), bench).run()
+    tab = report(made.path)
+    assert {"fifty-nf50_db-frequency", "fifty-through", "fifty-match"} <= tab.plots()
+    assert not any(name.startswith("gain-") for name in tab.plots())
+    (figure,) = tab.plot("fifty-nf50_db-frequency", "p.data.filter(t => t.error_y).map(t => t.y)")
+    assert figure == pytest.approx(made.noise()["nf50_db"], rel=1e-6)
+    assert tab.text("#headline").count("at 10 GHz") == 3
+
+
+def test_each_level_of_the_body_has_its_curve_and_its_threshold(report, tmp_path):
+    gate = {"from": "0 V", "to": "1.2 V", "step": "0.1 V"}
+    steps = [
+        {"sweep": {"body": ["0 V", "-0.6 V"], "drain": "1 V", "gate": gate}, "measure": ["dc"]}
+    ]
+    text = (ROOT / "sequences" / "mosfet_body.yaml").read_text()
+    sequence = changed(text, steps=steps, noise=None, extract=None)
+    made = Rehearsal(tmp_path, sequence, EXAMPLE).run()
+    tab = report(made.path)
+    assert [name for name in tab.traces("dc-transfer") if "-0.6 V" in name.replace("−", "-")]
+    with open_run(made.path) as run:
+        dc = run.dc()
+    heads, *rows = (line.split("\t") for line in tab.text("#dc table").splitlines())
+    shown = [float(row[heads.index("vth")].split()[0]) for row in rows]
+    assert shown == pytest.approx(dc["vth"], abs=1e-3)
+    assert np.isfinite(dc["id_off"]).all() and dc["vth"][1] > dc["vth"][0] + 0.1

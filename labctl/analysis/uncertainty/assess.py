@@ -22,7 +22,7 @@ from labctl.analysis.uncertainty.propagation import (
     variances,
 )
 from labctl.analysis.uncertainty.sources import ErrorSources
-from labctl.columns import NOISE, Group, Shown, declared
+from labctl.columns import NOISE, SHOWN_FREQUENCY, Group, Shown, declared
 from labctl.flags import merge, with_flags
 from labctl.noise.bound import near_bound
 from labctl.point_result import PointResult
@@ -30,7 +30,6 @@ from labctl.twoport.matrix import Complex, Real
 from labctl.twoport.network import TwoPort
 from labctl.twoport.waves import changes_of_ca, square_root
 
-BUDGET_FREQUENCY = 10e9
 # The sources that differ when a run is repeated on the same bench, with its calibration.
 _RANDOM = (
     *("receiver_scatter", "trace_noise", "dummies", "calibration", "noise_scatter", "gain_drift"),
@@ -144,7 +143,7 @@ def _budget(result: PointResult, by_source: Mapping[str, Outputs]) -> dict[str, 
     """The headline results' sources, largest first."""
     rows, budgeted = [], {(column.table, column.name) for column in declared(Shown.BUDGET)}
     frequency = result.device.noise_frequency if result.device else np.empty(0)
-    at = int(np.argmin(np.abs(frequency - BUDGET_FREQUENCY))) if len(frequency) else 0
+    at = int(np.argmin(np.abs(frequency - SHOWN_FREQUENCY))) if len(frequency) else 0
     for table, name in by_source["trace_noise"]:
         if (table, name) in budgeted:
             index = at if table == "noise" else ()

@@ -95,10 +95,16 @@ function biasSeries(x, y, { table = (run) => run.points, keep = () => true, ...s
   return [...series.values()].map((s) => ({ ...s, sigma: s.sigma.some(known) ? s.sigma : null }));
 }
 
+/** Whether a curve carries no current, beside others that do. It would stretch the axis by decades. */
+function isCold(curve, { points, terminals }) {
+  const [volts, cold] = [points[terminals.vout], (value) => Math.abs(value) < 0.005];
+  return Boolean(volts && terminals.iout) && curve.rows.every((row) => cold(volts[row])) && !volts.every(cold);
+}
+
 /** `y` against current. `more` adds series, given the name of x and a function like biasSeries. */
 function againstBias(y, title, options = {}, more = () => []) {
   return unique(content.runs.map(biasName)).map((x) => {
-    const of = (name, style) => biasSeries(x, name, { ...options, keep: (_, run) => biasName(run) === x, ...style });
+    const of = (name, style) => biasSeries(x, name, { ...options, keep: (curve, run) => biasName(run) === x && !isCold(curve, run), ...style });
     const main = of(y);
     const sizes = main.flatMap((s) => s.x.filter((value, i) => value && known(s.y[i])).map(Math.abs)).sort((a, b) => a - b);
     const log = unitOf(x) === "A" && sizes.at(-1) > 50 * sizes[0];

@@ -1,5 +1,5 @@
 section("gain", "fT and fmax", ({ detail, where, run, row }) => {
-  const gains = detail?.s && [["h21_db", "|h21|²"], ["u_db", "U"]].flatMap(([key, name], index) => [
+  const gains = detail?.s && !run.points.s21_db && [["h21_db", "|h21|²"], ["u_db", "U"]].flatMap(([key, name], index) => [
     { name, x: detail.s.frequency, y: detail.s.device[key], colour: colour(index), style: "points" },
     { name: "circuit", x: detail.s.frequency, y: detail.s.model?.[key], colour: "#1c2733", style: "model", legend: index > 0 },
   ]);
