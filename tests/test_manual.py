@@ -60,7 +60,7 @@ def shorter_demo(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     "pages",
     [
-        ["README.md", "docs/python.md", "docs/run-file.md"],
+        ["README.md", "docs/python.md", "docs/run-file.md", "docs/methods/y-factor.md"],
         ["docs/first-bench.md"],
         ["docs/tutorial.md", "docs/report.md"],
         ["docs/files.md"],

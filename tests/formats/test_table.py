@@ -80,3 +80,11 @@ def test_csv_keeps_every_digit_and_runs_no_formula(tmp_path):
             ["nan", "nan", "a b"],
             ["3", "1e-22", "' -a;'@b"],
         ]
+
+
+def test_a_row_of_units_may_repeat_those_of_the_titles(save):
+    text = "Vgs (V),Freq (GHz),mag,deg,NF\nV,GHz,-,-,dB\n0.7,2,.5,90,3\n0.9,2,.5,90,2\n"
+    assert [pull.bias for pull in read_source_pull(save("a.csv", text))] == [
+        {"vgs": 0.7},
+        {"vgs": 0.9},
+    ]

@@ -12,7 +12,7 @@ from labctl.results.run import source_of
 from labctl.run import interleave
 from labctl.store import codec
 from labctl_sim import Fault
-from runs import BENCH, EXACT, Rehearsal, changed, noise_sequence, plan_of
+from runs import BENCH, EXACT, THOROUGH, Rehearsal, changed, noise_sequence, plan_of
 
 NOISE = {"frequencies": {"from": "3 GHz", "to": "18 GHz", "step": "3 GHz"}, "fit": "band"}
 GATE = ["0.8 V", "1.2 V", "1.6 V"]
@@ -76,7 +76,7 @@ def test_a_sequence_may_keep_each_bias_for_a_whole_tour(tmp_path, keys):
     assert parts_of(made) == [] and len(readings_of(made, 2).state) == 6
 
 
-@pytest.mark.parametrize("stored", [2, 11, 20, 23])
+@pytest.mark.parametrize("stored", [2, 11, 20, 23] if THOROUGH else [11, 23])
 def test_a_break_costs_no_reading(tmp_path, monkeypatch, stored):
     made, add = Rehearsal(tmp_path, sequence()), interleave.Parts.add
 

@@ -188,9 +188,14 @@ def test_python_gets_each_result_as_it_arrives(tmp_path):
         assert [row["ft"] for row in rows] == list(run.points()["ft"])
 
 
+IN_A_CLOSED_LOOP = [f"{name}_noise.yaml" for name in ("pmos", "pnp", "hemt")] + ["mosfet_body.yaml"]
+
+
 def shortened(text):
-    """With one die, and at most two levels of each terminal."""
+    """With one die, at most two levels of each terminal, and no trial of the full circuit."""
     data = yaml.safe_load(text)
+    if "extract" in data:
+        data["extract"].setdefault("circuit", "basic")
     if "wafer" in data:
         data["wafer"]["dies"] = [[0, 0]]
     for sweep in (step["sweep"] for step in data["steps"] if "sweep" in step):
@@ -208,7 +213,7 @@ def test_every_example_checks_and_rehearses(tmp_path):
     assert len(sequences) >= 2
     for path in sequences:
         text = path.read_text()
-        if not THOROUGH and path.name == DEMO_SEQUENCE:  # the tests of `labctl demo` run it
+        if not THOROUGH and path.name in (DEMO_SEQUENCE, *IN_A_CLOSED_LOOP):  # other tests run them
             continue
         if not THOROUGH:
             assert plan_of(text).actions  # all is planned, and a part is measured

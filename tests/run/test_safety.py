@@ -189,7 +189,9 @@ def test_a_signal_at_any_command_and_more_during_the_shutdown(tmp_path, clean, m
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals between processes")
-@pytest.mark.parametrize("number", [*SIGNALS, getattr(signal, "SIGKILL", None)])
+@pytest.mark.parametrize(
+    "number", [*(SIGNALS if THOROUGH else [signal.SIGTERM]), getattr(signal, "SIGKILL", None)]
+)
 def test_a_signal_to_a_process_on_a_served_bench(tmp_path, number):
     points, latest = (24, 8) if THOROUGH else (5, 1)  # the signal must find the run going
     sequence = noise_sequence([f"{(14 + n) / 20} V" for n in range(points)])

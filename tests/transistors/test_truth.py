@@ -121,7 +121,7 @@ def test_a_row_with_three_times_its_rn_hardly_moves_sid(tmp_path, circuit):
     assert after["sid"] == pytest.approx(before["sid"], rel=0.02, abs=0)
 
 
-@pytest.mark.parametrize("name", ["sky130_pmos", "ihp_vbic"])
+@pytest.mark.parametrize("name", ["sky130_pmos", "ihp_vbic"][: 2 if THOROUGH else 1])
 def test_ft_and_fmax_repeat_within_their_error_bars(tmp_path, name):
     found = [score.extract(FOUNDRY / name, seed, tmp_path, device=None) for seed in range(1, 21)]
     ft, ft_sigma, fmax, fmax_sigma = (

@@ -55,5 +55,10 @@ def read_table(
         and cells != titles
     ]
     if rows and len(rows[0][1]) == len(titles) and all(map(is_unit, rows[0][1])):
-        titles = [f"{a} {b}".strip() for a, b in zip(titles, rows.pop(0)[1], strict=True)]
+        titles = [_with_unit(*pair) for pair in zip(titles, rows.pop(0)[1], strict=True)]
     return header_line, titles, rows
+
+
+def _with_unit(title: str, unit: str) -> str:
+    has_it = re.search(rf"[(\[/_ ]{re.escape(unit.strip('()[] '))}[)\]]?$", title)
+    return title if has_it or unit in ("", "-") else f"{title} {unit}"

@@ -119,8 +119,8 @@ def _biases(
             telling.append((np.unique(cells, return_inverse=True)[1].astype(float), 0.0))
             continue
         found[name] = values = np.array([_level(cell, unit, name) for cell in cells])
-        if np.isnan(values).any():
-            line, cell = rows[at := int(np.isnan(values).argmax())][0], cells[at]
+        if not np.isfinite(values).all():
+            line, cell = rows[at := int(np.isfinite(values).argmin())][0], cells[at]
             raise source.error(f"{quote(cell)} is not a number in its unit", line, titles[i])
         if name[0] == "v":
             telling.append((values, _SAME_VOLTAGE))
