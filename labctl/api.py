@@ -87,7 +87,7 @@ def run_sequence(
     from labctl.sequence.plan import make_plan
 
     plan, out = make_plan(as_document(sequence, "sequence")), as_path(out, "out")
-    dry = DryRun(seed, time_scale) if sim else None
+    dry = DryRun(seed, arguments.as_number(time_scale, "time_scale")) if sim else None
     execute(plan, choose_bench(bench, sim), out, _Callback(on_result), RunOptions(dry, force))
     return Run(out)
 
@@ -295,6 +295,7 @@ def extract_files(
             noise=None if noise is None else as_path(noise, "noise"),
         )
         paths = [file(value, "inputs") for value in listed]
+        jobs = int(arguments.as_number(jobs, "jobs"))
         extract(paths, as_path(out, "out"), request, force, warn, jobs, scheduler)
     return Run(out)
 
@@ -303,7 +304,7 @@ def deembed_network(
     dut: "skrf.Network | AnyPath",
     *,
     method: str | None = None,
-    temperature: Quantity = DEFAULT_TEMPERATURE,
+    temperature: Quantity | None = None,
     known: Mapping[str, Quantity] | None = None,
     **dummies: "skrf.Network | AnyPath",
 ) -> "skrf.Network":
@@ -314,7 +315,8 @@ def deembed_network(
     Args:
         dut: The device in its fixture, with or without noise parameters.
         method: Of de-embedding, such as "open-short". By default it follows from the dummies.
-        temperature: Of the fixture, in kelvin or as text such as "27 C".
+        temperature: Of the fixture, in kelvin or as text such as "27 C". By default it is the one
+            that a `dut` file states, or else 300 K.
         known: Elements of a fitted fixture to hold fixed, in SI units or as text.
         dummies: The networks `open`, `short`, `thru1` and `thru2`, as far as there are any.
             Each, and `dut`, may be a file instead.
@@ -330,8 +332,11 @@ def deembed_network(
         True
     """
     from labctl.deembed.checks import device_flags
+    from labctl.formats.history import TWICE, own_comments
     from labctl.twoport.scikit_rf import to_skrf
 
+    point = arguments.as_point(dut, "dut", _warn)
+    temperature = (point.temperature or DEFAULT_TEMPERATURE) if temperature is None else temperature
     temperature = arguments.as_quantity(temperature, "K", "temperature", _warn)
     held: dict[str, Any] = {
         name: arguments.as_quantity(x, unit, name, _warn)
@@ -340,8 +345,10 @@ def deembed_network(
         for name, x in (known or {}).items()
     }
     structures = {name: arguments.as_two_port(own, name, _warn) for name, own in dummies.items()}
-    embedded = arguments.as_two_port(dut, "dut", _warn)
-    method = method or deembed.default_method(structures)
+    embedded, method = point.network, method or deembed.default_method(structures)
+    assert embedded is not None
+    if point.is_deembedded and method != "none":
+        _warn(f"dut: {TWICE}")
     fixture = deembed.prepare(method, structures, held, embedded)
     fixture.check_covers(embedded)
     device = fixture.remove(embedded, temperature)
@@ -350,4 +357,5 @@ def deembed_network(
         _warn(warning)
     network = to_skrf(device)
     network.name = Path(dut).stem if isinstance(dut, str | PathLike) else dut.name
+    network.comments = "\n".join(own_comments(" network", method, point.is_simulated))
     return network

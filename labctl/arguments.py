@@ -13,6 +13,7 @@ from labctl import examples, units
 from labctl.bench_uncertainty import completed
 from labctl.errors import InputError, Repeated
 from labctl.plausible import bare_temperature, unusual
+from labctl.records import Measurement
 from labctl.twoport.network import TwoPort
 
 if TYPE_CHECKING:
@@ -32,6 +33,13 @@ def as_path(value: Any, key: str) -> Path:
     if not isinstance(value, str | PathLike):
         raise InputError(f"expected the name of a file, not {_kind_of(value)}", key=key)
     return Path(value)
+
+
+def as_number(value: Any, key: str) -> float:
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        raise InputError(f"expected a number, not {value!r}", key=key) from None
 
 
 def as_quantity(value: Any, unit: str, key: str, warn: Warn) -> float:
@@ -106,6 +114,24 @@ def as_two_port(value: Any, key: str, warn: Warn) -> TwoPort:
     return network
 
 
+def as_point(value: Any, key: str, warn: Warn) -> Measurement:
+    """A device at one bias, with what its file or its comments say of it."""
+    from labctl.formats import read_measurements
+    from labctl.formats.history import own_history
+
+    if not isinstance(value, str | PathLike):
+        network = as_two_port(value, key, warn)
+        return Measurement({}, network, **own_history(value.comments or ""))
+    imported = read_measurements(value)
+    points = [point for point in imported.measurements if point.network]
+    if len(points) != 1:
+        cause = f"one set of S-parameters is needed, not {len(points)}; extract_files takes a sweep"
+        raise InputError(cause, file=value)
+    for warning in imported.warnings:
+        warn(warning)
+    return points[0]
+
+
 def as_file(value: Any, key: str, folder: Path, warn: Warn) -> Path:
     """A network is written into the folder, under its own name and with its comments."""
     from labctl.formats.touchstone.write import write_touchstone
@@ -116,7 +142,7 @@ def as_file(value: Any, key: str, folder: Path, warn: Warn) -> Path:
     name = re.sub(r"[^\w.=+-]", "_", value.name or key)[:100]
     path = folder / str(len(list(folder.iterdir()))) / f"{name}.s2p"
     path.parent.mkdir()
-    for warning in write_touchstone(path, network, [value.comments or ""]):
+    for warning in write_touchstone(path, network, (value.comments or "").splitlines()):
         warn(warning)
     return path
 

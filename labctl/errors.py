@@ -59,12 +59,14 @@ class Repeated:
 
     def __init__(self) -> None:
         self._places: dict[str, dict[str, str]] = {}
+        self._first: dict[str, str] = {}  # of warnings that differ only in a count
 
     def add(self, place: str | PathLike[str], warning: str) -> None:
         """`warning` may begin with the place, and a line in it."""
         line, cause = "", warning
         if own := re.fullmatch(rf"{re.escape(str(place))}(, line \d+)?: (.*)", warning, re.DOTALL):
             line, cause = own.groups("")
+        cause = self._first.setdefault(re.sub(r"^\d+ of \d+ ", "", cause), cause)
         self._places.setdefault(cause, {}).setdefault(str(place), line)
 
     def sentences(self) -> Iterator[str]:

@@ -73,6 +73,7 @@ FLAGS = {
     "sources_undetermined": "at a frequency, a noise source is less than twice its uncertainty",
     # A DC curve
     "threshold_beyond_sweep": "the curve is steepest at one of its ends, so vth is extrapolated",
+    "irregular_curve": "a DC curve has a spike, repeats that disagree, or a reversed base current",
     "coarse_sweep": "the curve's steps are too large to give its threshold and slope well",
     # Any point
     "not_converged": "the solver found no solution at this bias",

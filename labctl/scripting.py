@@ -13,6 +13,7 @@ from labctl import deembed
 from labctl.analysis.stored_run import stored_settings
 from labctl.errors import InputError, RunError, suggest
 from labctl.point_result import PointResult
+from labctl.results.added import Origins
 from labctl.results.run import noise_rows, point_row
 from labctl.run.bias import LimitExceeded
 from labctl.run.engine import OpenRun, RunOptions, opened
@@ -52,7 +53,8 @@ class OpenBench:
         results: Where the analysis puts each point's results.
     """
 
-    def __init__(self, run: OpenRun, results: _Results) -> None:
+    def __init__(self, run: OpenRun, results: _Results, path: Path) -> None:
+        self._path = path
         self._open: OpenRun | None = run
         self._results, sequence = results, run.plan.sequence
         self._visit = Visit(Place("device"), sequence.device.dimensions(), sequence.device.name)
@@ -181,6 +183,7 @@ class OpenBench:
             result = self._result()
             self._heed([flag for flag in result.flags if flag == "compliance"])
         point = sweep.first_point
+        result = Origins(run.log.source, self._path).added_to(point, result)
         return point_row(point, result) | {"noise": list(noise_rows(point, result))}
 
     def off(self) -> None:
@@ -225,7 +228,11 @@ class OpenBench:
         run, sweep = self._run, {}
         try:
             for name, level in levels.items():
-                text = f"{float(level)!r} V" if isinstance(level, Real) else level
+                text = (
+                    f"{float(level)!r} V"
+                    if isinstance(level, Real) and not isinstance(level, bool)
+                    else level
+                )
                 value, unit = fields.scalar(text, ("V", "A"), name)
                 sweep[name] = fields.Series((value,), unit)
             step = schema.SweepStep.model_construct(sweep=sweep, measure=["dc"])
@@ -321,7 +328,7 @@ def scripted(
     plan = replace(plan, actions=tuple(actions), settings=replace(plan.settings, method="none"))
     with opened(plan, bench, out, results, replace(options, scripted=True)) as run:
         run.steps.begin()
-        handle = OpenBench(run, results)
+        handle = OpenBench(run, results, out)
         try:
             yield handle
         finally:

@@ -18,10 +18,10 @@ from labctl.analysis.uncertainty.propagation import Outputs
 from labctl.deembed import Fixture
 from labctl.deembed.fitted.fixture import current_elements
 from labctl.devices import DeviceKind, two_port
-from labctl.twoport.correlation import correlation_coefficient
+from labctl.twoport.correlation import T0, correlation_coefficient
 from labctl.twoport.matrix import Complex, Real
 from labctl.twoport.network import TwoPort
-from labctl.twoport.parameters import db
+from labctl.twoport.parameters import db, noise_factor
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,9 @@ class ResultChain:
                 ca = self.band(device, elements, kelvin) if self.band else spot.ca
                 dut, device = with_device_noise(fixture, dut, device, ca), replace(device, ca=ca)
             noise = noise_columns(device.ca, s) | own
-            noise |= {} if self.is_transistor else {"gain_db": db(np.abs(s[..., 1, 0]) ** 2)}
+            if not self.is_transistor:
+                noise["gain_db"] = db(np.abs(s[..., 1, 0]) ** 2)
+                noise["noise_temperature"] = T0 * (noise_factor(device.ca) - 1)
         if kind:
             cy = kind.noise_sources(device, elements, kelvin) if dut.has_noise else None
             per_point, per_frequency = kind.figures(

@@ -76,6 +76,7 @@ class CircuitFitter:
         derived = set(self.kind.cold_conditions) - set(self.settings.known)
         wanted = {*self.kind.conditions, "temperature"} - derived
         conditions = {n: v for n, v in result.values.items() if n in wanted and not math.isnan(v)}
+        conditions = self.kind.as_n_type(conditions)
         found = self.cold.conditions(conditions) if self.cold else {}
         return conditions | {n: v for n, v in found.items() if n in derived and math.isfinite(v)}
 

@@ -68,6 +68,7 @@ def with_y_factor(
     if kind and modelled:
         main, ca, tips = modelled
         columns = parameter_columns(ca, device.s_at(f)) | {kind.sources[OUTPUT]: main}
+        columns["noise_temperature"] = T0 * (noise_factor(ca) - 1)
         device, raw_ca = replace(device, ca=ca[0]), tips[0]
     columns["gain_db"] = db(found.gain)
     if "gamma_opt_deg" in columns:  # the short way round from the first copy
@@ -93,9 +94,13 @@ def with_y_factor(
         np.abs(found.over_vna[0] - 1)
         > _SIGMAS * np.sqrt(y_factor.variances(found.over_vna).sum(0)) + 0.01
     )
+    main_name = kind.sources[OUTPUT] if kind and modelled else ""
+    is_lost = noise.get(f"{main_name}_sigma", 0 * f) > np.abs(noise.get(main_name, np.inf)) / 2
     flags = [
         with_flags(
             (),
+            sources_undetermined=bool(is_lost[i]),
+            no_band_fit=settings.noise_fit == "band",
             noise_from_model=bool(modelled),
             noise_at_tips=not modelled and settings.method != "none",
             noise_undetermined=not noise["nf50_db_sigma"][i] < _UNDETERMINED,

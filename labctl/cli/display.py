@@ -14,7 +14,6 @@ from labctl.columns import unit_of
 from labctl.point_result import PointResult
 from labctl.run.observer import Observer
 from labctl.sequence import timing
-from labctl.sequence.actions import SetChuck, Sweep
 from labctl.sequence.plan import Plan
 
 
@@ -22,8 +21,8 @@ class Display(Observer):
     """The observer that prints a run's progress bar, warnings and table of results."""
 
     def __init__(self, plan: Plan) -> None:
-        self._planned, self._table = plan.points, ResultTable()
-        self._places, self._place = _places(plan), ""
+        self._planned, self._table = plan.points, ResultTable(bool(plan.sequence.chuck))
+        self._sweeps = plan.sweeps
         self._live = sys.stdout.isatty()
         self._progress = Progress(
             BarColumn(),
@@ -62,11 +61,8 @@ class Display(Observer):
             self._say(f"{done}/{self._planned} points done, {left} left", error=True)
 
     def result(self, point: int, result: PointResult) -> None:
-        place = next((text for points, text in self._places if point in points), "")
-        if place != self._place:
-            self._place = place
-            self._say(place)
-        self._say(self._table.lines(point, result))
+        device = next((sweep.visit.name for sweep in self._sweeps if point in sweep.points), "")
+        self._say(self._table.lines(point, result, device))
 
     def refined(self, shared: dict[str, float]) -> None:
         if shared:
@@ -96,16 +92,3 @@ class Display(Observer):
             stream = sys.stderr if error else sys.stdout
             stream.write(text + "\n")
             stream.flush()
-
-
-def _places(plan: Plan) -> list[tuple[range, str]]:
-    """Each sweep's points, with its device, die and temperature as far as those change."""
-    found, temperature = [], ""
-    for action in plan.actions:
-        if isinstance(action, SetChuck):
-            temperature = f"{action.temperature - units.ZERO_CELSIUS:z.4g} C"
-        elif isinstance(action, Sweep):
-            site = action.visit.place.site
-            parts = [action.visit.name, f"die ({site.column}, {site.row})"] if site else []
-            found.append((action.points, ", ".join(filter(None, [*parts, temperature]))))
-    return found

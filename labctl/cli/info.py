@@ -10,7 +10,7 @@ from labctl import units
 from labctl.cli.table import ResultTable, comparison
 from labctl.flags import FLAGS
 from labctl.results.circuits import show_circuits
-from labctl.results.run import Run, results
+from labctl.results.run import Run, results, tabled
 
 TABLE_ROWS = 40
 EVENT_ROWS = 20
@@ -61,9 +61,11 @@ def summarise(path: Path, table: bool = False) -> None:
     with Run(path) as run:
         facts = run.info()
         if table:
-            rows = ResultTable()
-            for point, result in itertools.islice(results(run), TABLE_ROWS):
-                print(rows.lines(point, result))
+            first = list(itertools.islice(tabled(run), TABLE_ROWS))
+            kelvins = {round(result.values.get("temperature", 0)) for _, result in first}
+            rows = ResultTable(with_temperature=len(kelvins) > 1)
+            for point, result in first:
+                print(rows.lines(point, result, result.origin["device_name"]))
             if run.points_done > TABLE_ROWS:
                 print("    ...")
             if facts["settings"]["compare"]:

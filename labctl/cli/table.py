@@ -13,11 +13,21 @@ from labctl.point_result import PointResult
 class ResultTable:
     """The terminal's table of results, with a row for each point."""
 
-    def __init__(self) -> None:
-        self._heading = ""
+    def __init__(self, with_temperature: bool = False) -> None:
+        self._heading, self._place, self._with_temperature = "", "", with_temperature
 
-    def lines(self, point: int, result: PointResult) -> str:
-        """The point's row, under a new heading if its columns are not the last row's."""
+    def lines(self, point: int, result: PointResult, device: str = "") -> str:
+        """The point's row, under its die and temperature if those are not the last row's."""
+        values, parts = result.values, []
+        if math.isfinite(values.get("die_column", math.nan)):
+            parts = [device, f"die ({values['die_column']:.0f}, {values.get('die_row', 0):.0f})"]
+        if self._with_temperature and "temperature" in values:
+            parts.append(f"{values['temperature'] - units.ZERO_CELSIUS:z.0f} C")
+        last, self._place = self._place, ", ".join(filter(None, parts))
+        return f"{self._place}\n" * (self._place not in (last, "")) + self._row(point, result)
+
+    def _row(self, point: int, result: PointResult) -> str:
+        """Under a new heading if its columns are not the last row's."""
         values, flags, note = dict(result.values), result.flags, ""
         if result.device is not None and result.device.has_noise:
             i = int(np.argmin(np.abs(result.device.noise_frequency - SHOWN_FREQUENCY)))

@@ -6,19 +6,21 @@ Voltages ascend and are those of an n-type device: the caller turns a p-type one
 import math
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from labctl.columns import declare, plain
 from labctl.twoport.correlation import BOLTZMANN, CHARGE
 from labctl.twoport.matrix import Real
 
 TABLE = "dc"
-LINEAR_BELOW = 0.2  # V of VDS
+LINEAR_BELOW = 0.205  # V of VDS: 0.2, with room for its reading
 COARSE_STEP = 0.11  # V
 
 # Per square, which is to say times W/L.
 _SLOPE_FROM, _DIBL_AT, _THRESHOLD_AT = 0.5e-9, 2e-9, 100e-9
 _LEAST_STEP = 0.025  # V: a derivative over less would be mostly the SMU's noise
 _LEAST_FLOOR, _ABOVE_FLOOR = 1e-13, 30
+_SPIKE = 1.5
 _AT_ZERO = 0.002  # V: a level of zero reads a little to either side
 _FORWARD_ACTIVE = (0.6, 1.4)  # V of VCE: past the knee, and before a fast device's avalanche
 
@@ -87,8 +89,9 @@ def transfer(v: Real, i: Real, vds: float, squares: float) -> tuple[dict[str, fl
     if not (slope > 0 and least > floor_of(i) / 3):
         slope, probe = steepest_decade(v, i, below=vth)
     efficiency = slopes(v, np.log(np.maximum(i, 1e-30)))[1:][i[:-1] >= floor_of(i) * (1 - 1e-6)]
-    zero = float(np.clip(0, v[0], v[-1]))
-    at_zero = np.interp(zero, v, np.log(np.abs(i))) if abs(zero) < _AT_ZERO else math.nan
+    off = v[0] if v[0] < vth < 0 else 0.0  # a depletion device is on at zero
+    reaches = v[0] - _AT_ZERO < off < min(v[-1], vth)
+    at_zero = np.interp(off, v, np.log(np.abs(i))) if reaches else math.nan
     figures = {
         "vth": vth,
         "vth_constant_current": crossing(v, i, _THRESHOLD_AT * squares),
@@ -100,6 +103,18 @@ def transfer(v: Real, i: Real, vds: float, squares: float) -> tuple[dict[str, fl
         "gm_over_id": float(efficiency.max()) if len(efficiency) else math.nan,
     }
     return figures, probe, 0 < k < len(v) - 1
+
+
+def has_spike(v: Real, i: Real) -> bool:
+    """Whether one step is far steeper than any three in a row, as beside a wrong reading."""
+    rise = np.diff(i) / np.diff(v)
+    steady = np.median(sliding_window_view(np.pad(rise, 1, "edge"), 3), axis=-1)
+    return bool(np.abs(rise).max() > _SPIKE * steady.max())
+
+
+def reverses(ic: Real, ib: Real) -> bool:
+    """Whether the base's current turns round while the transistor conducts, as in avalanche."""
+    return bool((ib[ic > 1e-3 * ic.max()] < 0).any())
 
 
 @np.errstate(all="ignore")

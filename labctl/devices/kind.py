@@ -196,6 +196,10 @@ class DeviceKind(Kind, ABC):
             if value < 0 and not self.netlist.is_signed(name):
                 raise InputError(f"cannot be negative, and is {value:g} {units[name]}", key=name)
 
+    def as_n_type(self, conditions: Numbers) -> dict[str, float]:
+        """The conditions with the signs that the kind's models expect."""
+        return dict(conditions)
+
     def given_elements(self, conditions: Numbers) -> dict[str, float]:
         """The elements that follow from the layout."""
         return {}

@@ -29,7 +29,17 @@ _UNSIGNED = re.compile(
     rf"(?<!\w)({_NAME} ?{_IN_BRACKETS})[ ,;] ?(?={VALUE})"
     rf"|(?<!\w)(?!is )({_NAME}) (?={VALUE} ?{_UNIT}\b)"
 )
-_RATED = re.compile(rf"\b(?:max|maximum|min|minimum|rated|limit|compliance|breakdown)\.? {_NAME}\b")
+# A rating, a sweep's setting or a label, where a bias might be read.
+_NO_BIAS = (
+    r"max|maximum|min|minimum|rated|ratings?|limits?|compliance|breakdown|threshold|pinch-?off"
+    r"|step|start|stop|delta|stress"
+)
+_RATED = re.compile(
+    rf"\b(?:{_NO_BIAS}) ?: ?{_NAME}\b.*|\b(?:{_NO_BIAS})\.? {_NAME}\b"
+    rf"|\b{_NAME} ?[=:]? ?{VALUE} ?{_UNIT} \(?(?:{_NO_BIAS})\b(?!\.? ?[=:]| {_NAME}\b)"
+    r"|\b(?:die|lot|wafer|device|dut|sample|chip|part|run|job|user) id\b"
+)
+_INVERSE = re.compile(r"(?<=a)(?:[ ·*]([muµμ]m)\^?[-−⁻](?:1|¹|(2|²))| \(per ([muµμ]m)\))")
 _TITLE = re.compile(r"[^\s,;(\[]+(?: ?[(\[][^)\]]*[)\]])?")
 _IN_NAME = re.compile(
     rf"(?<![a-z])({_NAME})([ _=]{{0,3}})([-+mn]?)(\d+(?:[.,p]\d+)?) ?({_UNIT})?"
@@ -136,6 +146,7 @@ def _assignments(comments: Lines) -> Iterator[tuple[int, str]]:
         titles, values = _TITLE.findall(text), re.split(r"[,;]? |;", below)
         if len(titles) == len(values) and all(re.fullmatch(VALUE, value) for value in values):
             text = "; ".join(f"{title} = {x}" for title, x in zip(titles, values, strict=True))
+        text = _INVERSE.sub(lambda m: f"/{m[1] or m[3]}{'2' * bool(m[2])}", text)
         yield line, _UNSIGNED.sub(lambda m: f"{m[1] or m[3]} = ", _RATED.sub("rating", text))
 
 

@@ -47,11 +47,15 @@ def flag_implausible(points: list[Measurement], warn: Callable[[str], None]) -> 
 
 def _unusual(point: Measurement) -> dict[str, str]:
     """By name, the values that are more likely a slip of the unit."""
-    values = {name: (x, unit_of(name)) for name, x in point.bias.items() if is_bias_name(name)}
+    values = {
+        name: (x, unit_of(name))
+        for name, x in point.bias.items()
+        if is_bias_name(name) or name in ("length", "finger_width")
+    }
     if point.network:
         values["the highest frequency"] = point.network.frequency[-1], "Hz"
     found = {name: unusual(name, *value) for name, value in values.items()}
-    return {name: f"{doubt}{{where}}" for name, doubt in found.items() if doubt}
+    return {name: doubt.replace(";", "{where};", 1) for name, doubt in found.items() if doubt}
 
 
 def _unmeasured(network: TwoPort) -> str | None:

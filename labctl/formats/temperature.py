@@ -9,19 +9,22 @@ from labctl.units import ZERO_CELSIUS
 
 # In a code page that cannot be told, the degree sign arrives as one or two other characters.
 _DEGREES = r"k(?:elvin)?|℃|(?:[^ -~]{1,2}|deg\.?|degrees?)? ?c(?:elsius)?"
+_KEY = r"t|ta|t_?amb|t_?chuck|chuck|temp\.?|temperature"
 _STATED = re.compile(
-    r"(?:(?<![a-z\d])(?:t|ta|t_?amb|t_?chuck|temp\.?|temperature) ?[=:]|\btemperature|\b(at))"
-    rf" ?({VALUE}) ?({_DEGREES})(?!\w)"
+    rf"(?:(?<![a-z\d])(?:{_KEY}) ?[=:]|\btemperature|\b(at))"
+    rf" ?({VALUE}) ?({_DEGREES})(?!\w| ?(?:to |\.\.|ohm|ω))"
 )
+_UNIT_FIRST = re.compile(rf"(?<![a-z\d])({_KEY}) ?[(\[]({_DEGREES})[)\]] ?[=: ] ?({VALUE})")
 # Whose a temperature is, by the words before it.
 _OF_ANOTHER = re.compile(
     r"noise temp|refer|source temp|room temp|\b(?:t0|enr|hot|cold|internal|int|instrument|sensor"
     r"|analy[sz]er|[pv]na|receiver|module|cpu|board|oven|e?cal|calibrat[a-z]*|kit|rat(?:ed|ings?)"
-    r"|max|maximum|min|minimum|storage|junction|operating|solder[a-z]*|lab|laboratory)(?![a-z])"
+    r"|max|maximum|min|minimum|storage|junction|solder[a-z]*|lab|laboratory)(?![a-z])"
 )
 _OF_THE_DEVICE = re.compile(
     r"chuck|wafer|dut|device|sample|stage|substrate|ambient|physical|bath|die|case|base ?plate"
     r"|meas[a-z]*|test|sim[a-z]*|data|bias|conditions?|set|actual|var|the|at|and|with|[munp]?[va]"
+    r"|taken|held|parameters|transistor|fet|hbt|hemt|mosfet|[kmg]?hz"
 )
 _IN_NAME = re.compile(
     r"(?<![a-z0-9.])(t(?:emp)?[_=]?)?((?:(?<![a-z0-9])-|(?<=[tp])-)?\d+(?:[.p]\d+)?)"
@@ -48,6 +51,10 @@ def read_temperature(comments: Lines, stem: str, source: SourceFile) -> float | 
         return value
     if named:
         source.warn(f"the temperature, {named:g} K, is taken from the file name")
+    elif bare := re.search(r"(?<![a-z0-9.])-?\d{2,3}c(?![a-z0-9])", stem):
+        source.warn(
+            f"{bare[0]} in the file name is left out; as a temperature, write T{bare[0].upper()}"
+        )
     return named
 
 
@@ -56,13 +63,19 @@ def _stated(comments: Lines, source: SourceFile) -> dict[float, int]:
     chuck = [(line, text) for line, text in comments if text.startswith("chuck: temperature")]
     stated = {}
     for line, text in chuck or comments:
-        start = 0
+        start, text = 0, _UNIT_FIRST.sub(r"\1 = \3 \2", text)
         for match in _STATED.finditer(text):
-            clause, start = text[start : match.end()], match.end()
-            owner = re.search(r"(?<![^\s,;(])([a-z]+)[ _]$", text[: match.start()])
-            if _OF_ANOTHER.search(clause) or not (value := _kelvin(match[2], match[3])):
+            before, start = text[start : match.end()], match.end()
+            clause = re.split(r"[,;] ", before)[-1]
+            found = re.search(r"(?<![^\s,;(])([a-z]+)[ _]$", text[: match.start()])
+            owner = found[1] if found else ""
+            is_chucks = "chuck" in f"{owner} {match[0]}"
+            if not (value := _kelvin(match[2], match[3])) or (
+                _OF_ANOTHER.search(clause) and not is_chucks
+            ):
                 continue
-            if owner and not match[1] and not _OF_THE_DEVICE.fullmatch(owner[1]):
+            is_doubtful = _OF_ANOTHER.search(before) or not _OF_THE_DEVICE.fullmatch(owner or "the")
+            if is_doubtful and not is_chucks:
                 source.warn(f"{quote(clause)} is not used: it may not be the device's", line)
             else:
                 stated[value] = line

@@ -119,7 +119,7 @@ def dc_parameters(digest: Digest) -> list[dict[str, Any]]:
     """The numbers and flags of dc.csv."""
     if (kind := kinds().get(terminals_of(digest).get("kind", ""))) is None:
         return []
-    curves, wafers = DcCurves(kind, digest.meta), digest.wafers()
+    curves, wafers = DcCurves(kind, digest.meta, digest.bias_names), digest.wafers()
     columns = {n: digest.column(n).tolist() for n in (*curves.names, "action") if digest.has(n)}
     for point, row in digest.rows.items():
         values = {name: column[row] for name, column in columns.items()}

@@ -24,6 +24,7 @@ from labctl.twoport.parameters import db
 _SHOT_SIGMAS = 2.5
 _SHOT_TELLS = 0.15  # the largest σ of sic/2qIc that checks anything
 _OF_S = {"directivity", "source_match", "tracking", "vna_ripple", "contact_resistance"}
+_TELLING = 0.25  # a wider limit would pass almost any fault
 _SHOWN = (2e9, 10e9, 18e9)  # the frequencies nearest to these stand for a path's loss
 
 
@@ -96,6 +97,8 @@ def verification(record: Record) -> Check:
     if len(errors := errors[np.isfinite(errors)]):
         figures["rn_error"] = float(np.sqrt(np.mean(errors**2)))
         text += f"; its Rn by {100 * figures['rn_error']:.1f} % rms"
+    if not summary["flags"] and limit[at] > _TELLING:
+        return Check(name, None, f"too uncertain to judge, {text}", _finite(figures))
     return Check(name, not summary["flags"], text, _finite(figures))
 
 

@@ -29,7 +29,7 @@ from labctl.formats.touchstone.write import printable, write_touchstone
 from labctl.point_result import PointResult
 from labctl.results import added
 from labctl.results.added import Origins
-from labctl.results.raw import at_the_tips, write_beside
+from labctl.results.raw import BESIDE, at_the_tips, write_beside
 from labctl.results.run import (
     Run,
     dc_rows,
@@ -96,7 +96,8 @@ def export(
         raise InputError("a subcircuit is of the bare device; choose another format", key="--raw")
     if form == "spice" and not stored_settings(source_of(run)).kind:
         raise InputError(
-            "the run has no equivalent circuit; extract it with --device", file=run.path
+            "the run has no equivalent circuit; a transistor gets one with `extract --device`",
+            file=run.path,
         )
     for report in damage_of(source_of(run)):
         warn(report)
@@ -118,7 +119,8 @@ def export(
         for path in stale:
             files.remove(path)
         warn(f"removed what an earlier export left: {', '.join(path.name for path in stale)}")
-    for path in (folder / f"{name}.csv" for name in _OPTIONAL_TABLES if form == "csv"):
+    others = [folder / f"{name}.csv" for name in _OPTIONAL_TABLES if form == "csv"]
+    for path in others + sorted(p for p in folder.glob("*") if BESIDE.fullmatch(p.name)):
         if path not in written and path.exists():  # a table does not show who wrote it
             warn(f"{path} is not of this export, and is left as it is")
     return written
@@ -179,7 +181,12 @@ def _write_rows(path: Path, columns: list[str], rows: list[dict[str, Any]]) -> N
 
 
 def _raw_columns(run: Run) -> dict[str, list[str]]:
-    measured = {*source_of(run).columns("raw", SUMMARY), *added.ORIGIN, "temperature_assumed"}
+    measured = {
+        "point",
+        *source_of(run).columns("raw", SUMMARY),
+        *added.ORIGIN,
+        "temperature_assumed",
+    }
     points = [name for name in result_columns(run)[SUMMARY] if name in measured]
     noise = [name.removesuffix("_raw") for name in added.RAW] + [*filter(added.is_repeated, points)]
     return {
@@ -256,6 +263,11 @@ def _spice(job: _Job) -> list[Path]:
             job.said.add(path.name, f"it is not written: {error}")
         else:
             paths.append(path)
+            known = codec.known_numbers(result.values)
+            if result.noise and not known.keys() >= set(kind.band_sources):
+                job.said.add(
+                    path.name, "its noise sources are not known, so only its resistors have noise"
+                )
     return paths
 
 
@@ -294,6 +306,8 @@ def _sweeps(
 ) -> list[Path]:
     title, paths = f"labctl, de-embedding: {job.method}", []
     title += f"; {SIMULATED}" if is_all_simulated(source_of(job.run).meta) else ""
+    marks = source_of(job.run).table("raw", SUMMARY, ["is_deembedded"]).get("is_deembedded", ())
+    title += f"; {DEEMBEDDED}" if 1 in marks else ""
     for sweep in sweeps(_filled(job, with_noise=suffix == ".mdif"), shape, title):
         paths.append(job.folder / f"sweep_{sweep.points[0].number:0{_width(job.run)}d}{suffix}")
         write(paths[-1], sweep)

@@ -1,5 +1,6 @@
 """A run as it was at the probe tips: its points, dummies, noise powers and source states."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
@@ -12,7 +13,7 @@ from labctl.analysis.noise_columns import parameter_columns
 from labctl.analysis.stored_run import stored_settings, wafer_of
 from labctl.errors import AnalysisError
 from labctl.flags import merge
-from labctl.formats.history import SIMULATED
+from labctl.formats.history import own_comments
 from labctl.formats.table.writer import CsvWriter
 from labctl.formats.touchstone.write import write_touchstone
 from labctl.noise.y_factor import calibration_of
@@ -22,8 +23,10 @@ from labctl.store import codec
 from labctl.store.layout import SUMMARY, RunSource, first_row
 from labctl.store.meta import simulated
 
+BESIDE = re.compile(r"(powers|states)\.csv|(open|short|thru\d)(_\d{4,})?\.s2p")  # the points
 _POWERS = ("point", "calibration", "reading", "state", "frequency", "cold", "hot", "scatter")
 _STATES = ("calibration", "state", "frequency", "gamma_mag", "gamma_deg", "position")
+_PLACE = ("wafer", "die_column", "die_row", "subsite", "temperature")
 _OF_DE_EMBEDDING = ("noise_unphysical", "sources_unphysical", "sources_undetermined")
 
 
@@ -40,6 +43,12 @@ def at_the_tips(run: Run) -> Iterator[tuple[int, PointResult]]:
             found.noise_flags = [
                 merge(f for f in own if f not in _OF_DE_EMBEDDING) for own in result.noise_flags
             ]
+        if "nf50_db" in result.noise and "nfmin_db" not in result.noise and result.device:
+            found.device = found.device or result.device  # the Y-factor's is not de-embedded
+            found.noise, found.noise_flags = (
+                {"nf50_db": result.noise["nf50_db"]},
+                result.noise_flags,
+            )
         yield point, found
 
 
@@ -57,21 +66,20 @@ def write_beside(source: RunSource, folder: Path) -> list[Path]:
 
 def _dummies(source: RunSource, folder: Path) -> Iterator[Path]:
     summaries = source.table("dummies", SUMMARY, ["name"])
-    counts, raw = Counter(summaries.get("name", ())), source.table("raw", SUMMARY, ["action"])
+    counts, raw = (
+        Counter(summaries.get("name", ())),
+        source.table("raw", SUMMARY, ["action", *_PLACE]),
+    )
     for key in source.keys("dummies"):
         record = source.get("dummies", key)
         own, network = first_row(record[SUMMARY]), codec.decode_network(record)
         assert network is not None
         path = folder / f"{own['name']}{f'_{key:04d}' * (counts[own['name']] > 1)}.s2p"
         is_simulated = simulated(source.meta).get(wafer_of(record)) and not own.get("source")
-        comments = [
-            f"labctl {own['name']} dummy, de-embedding: none",
-            *[SIMULATED] * bool(is_simulated),
-        ]
-        if len(
-            later := raw.get("point", np.empty(0))[raw.get("action", np.empty(0)) > own["action"]]
-        ):
-            comments.append(f"measured before point {later[0]}")
+        comments = own_comments(f" {own['name']} dummy", "none", bool(is_simulated))
+        for row in np.flatnonzero(raw.get("action", np.empty(0)) > own["action"])[:1]:
+            place = (f"{name} {raw[name][row]:g}" for name in _PLACE if name in raw)
+            comments.append(f"measured before point {raw['point'][row]}; {', '.join(place)}")
         write_touchstone(path, network, comments)
         yield path
 

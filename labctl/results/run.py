@@ -17,6 +17,7 @@ from labctl.columns import unit_of
 from labctl.devices.registry import kind_with
 from labctl.errors import InputError
 from labctl.flags import join_flags, merge, split_flags
+from labctl.formats.history import own_comments
 from labctl.point_result import PointResult
 from labctl.records import DEVICE
 from labctl.results import added, checks, circuits, labelled
@@ -24,6 +25,7 @@ from labctl.results.added import Origins
 from labctl.store import codec
 from labctl.store.journal import Journal
 from labctl.store.layout import SUMMARY, RunSource, Table, first_row
+from labctl.store.meta import simulated
 from labctl.store.source import bias_warning, damage_of, open_source, status_of
 from labctl.twoport.network import TwoPort
 from labctl.twoport.scikit_rf import to_skrf
@@ -111,7 +113,11 @@ class Run:
             network = TwoPort(
                 network.frequency, network.s, result.device.noise_frequency, result.raw_ca
             )
-        return to_skrf(network)
+        made, method = to_skrf(network), stored_settings(self._source).method
+        is_simulated = any(simulated(self._source.meta).values())
+        lines = own_comments(f" point {point}", method if deembedded else "none", is_simulated)
+        made.comments = "\n".join(lines)
+        return made
 
     def networks(self, deembedded: bool = True) -> dict[int, "skrf.Network"]:
         """The scikit-rf network of every point that has S-parameters, by the point's number.
@@ -230,7 +236,7 @@ def dc_rows(run: Run) -> list[dict[str, Any]]:
     kind = kind_with(table, settings.device)
     if kind is None:
         return []
-    curves = DcCurves(kind, source.meta)
+    curves = DcCurves(kind, source.meta, table)
 
     def bare(row: int) -> PointResult:
         record = {SUMMARY: {name: column[row : row + 1] for name, column in table.items()}}

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from labctl import units
-from labctl.devices.terminals import CONTROL, Terminal
+from labctl.devices.terminals import CONTROL, OUTPUT, Terminal
 from labctl.errors import RunError
 from labctl.run.station import Station
 from labctl.sequence.actions import Levels
@@ -133,8 +133,8 @@ class BiasControl:
             polarity = math.copysign(1, levels[self._watched] or output)
             moves.sort(key=lambda move: polarity * (move[1] - move[0].asked) >= 0)
         for supply, level in moves:
-            if self._gate and supply is not self._gate and abs(level) > abs(supply.asked):
-                _check_holds(self._gate)
+            if self._gate and supply is self._supplies[OUTPUT] and abs(level) > abs(supply.asked):
+                _check_holds(self._gate, level)
             ramp(supply.smu, level, self._pace, self._clock)
             supply.asked = level
         self._clock.sleep(settle)
@@ -195,9 +195,9 @@ class BiasControl:
                 supply.drop = 0.0
 
 
-def _check_holds(gate: _Supply) -> None:
+def _check_holds(gate: _Supply, drain: float) -> None:
     """A depletion gate that leaks too much to reach its level would leave the channel open."""
-    if gate.unit == "V" and gate.asked < 0 and "compliance" in gate.read().flags:
+    if gate.unit == "V" and gate.asked * drain < 0 and "compliance" in gate.read().flags:
         name = gate.terminal.name
         raise LimitExceeded(f"the {name} is in compliance, and cannot hold the channel off")
 

@@ -316,6 +316,9 @@ def _bench_meta(bench: Bench) -> RunMeta:
 
 
 def _check_same(earlier: RunMeta, now: RunMeta) -> None:
+    for role in ("tuner", "vna"):  # either would change how the noise is measured
+        if role in now["instruments"] and role not in earlier["instruments"]:
+            raise RunError(f"cannot resume: the run had no {role}, and this bench has one")
     for role, instrument in earlier["instruments"].items():
         found = now["instruments"][role]["identity"] if role in now["instruments"] else None
         if found != instrument["identity"]:

@@ -61,7 +61,7 @@ def forecast(plan: Plan, bench: Bench) -> list[str]:
     for name in merge(["nfmin_db"], (column.name for column in declared(Shown.FORECAST))):
         sigma = columns.get(f"{name}_sigma", np.empty(0))
         if name != "nfmin_db" and len(sigma):
-            sigma = 100 * sigma / np.abs(columns[name])
+            sigma = 100 * sigma / np.where(columns[name], np.abs(columns[name]), np.nan)
         if len(sigma := sigma[np.isfinite(sigma)]):
             label, unit = ("NFmin", "dB") if name == "nfmin_db" else (name, "%")
             lines.append(f"{label} {sigma.min():.2g} to {sigma.max():.2g} {unit}")

@@ -14,7 +14,8 @@ from labctl_drivers import LinkError, driver_class
 
 INPUT, OUTPUT, THIRD = ROLES
 WITH_OUTPUTS = (*ROLES, "vna", "receiver")
-_USUAL_ORDER = (THIRD, INPUT, OUTPUT)
+# Without a plan, the third SMU may be an amplifier's supply, which must go down before its gate.
+_USUAL_ORDER = (INPUT, THIRD, OUTPUT)
 
 
 def make_safe(station: Station, plan: Plan | None) -> list[str]:
@@ -26,12 +27,14 @@ def make_safe(station: Station, plan: Plan | None) -> list[str]:
 def remove_bias(station: Station, plan: Plan | None) -> list[str]:
     """Every SMU to zero, the output's first unless the plan has its own order, and then off."""
     own = [plan.role(terminal) for terminal in plan.order] if plan else []
-    up = [role for role in _USUAL_ORDER if role not in own] + own
+    planned = iter(own)
+    up = [next(planned) if role in own else role for role in _USUAL_ORDER]
     pace = plan.sequence.bias if plan else Bias()
     problems: dict[str, list[str]] = {}
     at_zero = []
     for role in (role for role in reversed(up) if role in station.smus):
-        if role != OUTPUT and problems.get(OUTPUT) and _holds_device_off(station, plan, role):
+        lost = [drain for drain, failures in problems.items() if failures]
+        if any(_holds_device_off(station, plan, role, drain) for drain in lost):
             problems[role] = [f"{role} is left on, since its level holds the device off"]
         elif role in station.strangers or _attempt(
             partial(ramp, station.smus[role], 0.0, pace, station.clock)
@@ -76,16 +79,21 @@ def _attempt(action: Callable[[], object]) -> Exception | None:
     return None
 
 
-def _holds_device_off(station: Station, plan: Plan | None, role: str) -> bool:
+def _holds_device_off(station: Station, plan: Plan | None, role: str, lost: str) -> bool:
     """Whether the level of the gate or the body opposes that of a drain which is out of reach.
 
     A depletion device conducts fully at zero, which is the worst while its drain is driven.
     """
-    drain = station.possible_levels(OUTPUT)
+    is_transistor = plan is not None and plan.settings.is_transistor
+    if role == OUTPUT or lost == INPUT or (lost == THIRD and is_transistor):
+        return False
+    drain = station.possible_levels(lost)
     if drain is None:  # as an earlier run left it; with no plan, the usual n-channel device's
-        sweeps = plan.sweeps if plan and plan.settings.is_transistor else []
+        sweeps = plan.sweeps if plan and is_transistor else []
         swept = {level for sweep in sweeps for level in sweep.levels.reached(terminals.OUTPUT)}
         drain = swept or {1.0}
+    if lost == THIRD:  # a negative level there is a body's
+        drain = {level for level in drain if level > 0}
     if role not in station.strangers:
         _attempt(station.smus[role].state)
     gate = station.possible_levels(role) or ()

@@ -14,7 +14,7 @@ _MADE_FOR = {"mosfet": ((1.8, 2.5), (1.5, 2.5)), "hemt": ((0.8, 1.5), (2.0, 4.0)
 _SILICON_VBE = 0.95, 1.15  # likewise; a base that is swept further is of another material
 _LEAST_BREAKDOWN, _MARGIN = 2.5, 1.25
 _PASSIVE = re.compile(r"pad|atten|passive|cable|filter", re.IGNORECASE)
-_PAD_DB = 6.0
+_PAD_DB, _MOST_DB = 6.0, 60.0
 _NAMES = {
     "mosfet": ("NMOS", "PMOS"),
     "hbt": ("NPN HBT", "PNP HBT"),
@@ -88,9 +88,9 @@ def _two_port(plan: Plan, elements: dict[str, float]) -> str:
     """A device whose name sounds passive is an attenuator. Adds to `elements` what makes it one."""
     from labctl_sim.circuit.amplifier import ELEMENTS
 
-    if _PASSIVE.search(name := plan.sequence.device.name):
+    if not plan.terminals and _PASSIVE.search(name := plan.sequence.device.name):
         stated = re.search(r"(\d+(?:\.\d+)?) ?db", name.lower())
-        elements.setdefault("gain_db", -float(stated[1]) if stated else -_PAD_DB)
+        elements.setdefault("gain_db", -min(float(stated[1]), _MOST_DB) if stated else -_PAD_DB)
     own = ELEMENTS | elements
     if own["gain_db"] <= 0:
         return f"an attenuator of {-own['gain_db'] + 0:g} dB"

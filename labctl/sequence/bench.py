@@ -111,6 +111,8 @@ class Bench:
         values = [
             (key, getattr(file, key), "K") for key in ("room_temperature", "chuck_temperature")
         ]
+        if file.noise_source:
+            values.append(("noise_source.temperature", file.noise_source.temperature, "K"))
         for key, curve in (("enr", data.enr), ("path_loss", data.path_loss)):
             values += [
                 (f"noise_source.{key}", db, "dB") for _, db in (curve.pairs if curve else ())

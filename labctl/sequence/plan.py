@@ -298,6 +298,23 @@ def _check_searches(sequence: schema.Sequence) -> None:
         if open_ended and both_signs:
             cause = f"required, since a {output} of both signs does not show which end is off"
             raise InvalidKey(cause, "steps", i, "sweep", searched, "within")
+        if _kind(sequence).on_at_zero and isinstance(levels, Series) and any(levels.values):
+            _check_depletion_gate(
+                target, max(levels.values, key=abs), ("steps", i, "sweep", searched)
+            )
+
+
+def _check_depletion_gate(gate: object, drain: float, path: tuple[str | int, ...]) -> None:
+    """The drain must not rise on an open channel."""
+    levels = gate.within if isinstance(gate, schema.Target) else gate
+    if isinstance(levels, Series) and levels.unit == "A":
+        raise InvalidKey(
+            "a current cannot hold the channel off under a drain's bias; give volts", *path
+        )
+    if isinstance(gate, schema.Target) and gate.within:
+        first, last = gate.within.values
+        if (last - first) * drain < 0:
+            raise InvalidKey("the end at which the channel is off comes first", *path, "within")
 
 
 def _check_terminals(sequence: schema.Sequence) -> None:
@@ -393,4 +410,7 @@ def _settings(sequence: schema.Sequence, resumed: bool) -> Settings:
     try:
         return Settings(sequence.device.kind, method).changed(options, bare=False)
     except InputError as error:
-        raise InvalidKey(error.cause, "extract", *str(error.key).split()) from None
+        path = (
+            ("noise", "fit") if error.key == "noise_fit" else ("extract", *str(error.key).split())
+        )
+        raise InvalidKey(error.cause, *path) from None

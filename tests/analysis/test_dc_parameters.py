@@ -11,7 +11,7 @@ from support import shared
 VT = 1.380649e-23 * 300.15 / 1.602176634e-19
 
 
-def dc_of(folder, inner, outer, outputs):
+def dc_of(folder, inner, outer, outputs, more=()):
     """Through an MDM file. `inner` and `outer` are a name and its levels."""
     lines = ["BEGIN_HEADER", " ICCAP_INPUTS"]
     for order, (name, levels) in enumerate((inner, outer), 1):
@@ -20,7 +20,7 @@ def dc_of(folder, inner, outer, outputs):
         lines.append(
             f"  {name} {mode} {node} GROUND SMU{order} 0.1 LIST {order} {len(levels)} {listed}"
         )
-    lines += [" ICCAP_OUTPUTS", *(f"  {n} I {n[1].upper()} GROUND SMU1 B" for n in outputs)]
+    lines += [*more, " ICCAP_OUTPUTS", *(f"  {n} I {n[1].upper()} GROUND SMU1 B" for n in outputs)]
     lines += [" ICCAP_VALUES", '  TEMP "27"', "END_HEADER"]
     for held in outer[1]:
         lines += ["BEGIN_DB", f" ICCAP_VAR {outer[0]} {held}", f" #{inner[0]} {' '.join(outputs)}"]
@@ -109,3 +109,19 @@ def test_a_runs_curve_and_its_flags(tmp_path, gate, flags):
     assert rows["id_on"] == approx(
         made.twin.truth(rows["vgs_on"][0], 0.05)["id"], rel=0.01, abs=1e-7
     )
+
+
+def test_a_back_gate_of_any_name_parts_the_curves(tmp_path):
+    laws, drain = (
+        {"id": lambda vg, back: ekv(vg + 0.1 * back, 0.1)},
+        "  vd V D GROUND SMU3 0.1 CON 0.1",
+    )
+    rows = dc_of(tmp_path, ("vg", np.linspace(0, 1.5, 61)), ("vbg", [0, -1, -2]), laws, [drain])
+    assert list(rows["vbg"]) == [0, -1, -2] and np.isnan(rows["vbs"]).all()
+    assert np.diff(rows["vth"]) == approx(0.1, abs=0.02) and not any(rows["flags"])
+
+
+def test_a_wrong_reading_is_flagged(tmp_path):
+    laws = {"id": lambda vg, vd: ekv(vg, vd) * np.where(np.isclose(vg, 1) & (vd < 1), 0.7, 1)}
+    rows = dc_of(tmp_path, ("vg", np.linspace(0, 1.5, 61)), ("vd", [0.1, 1.2]), laws)
+    assert ["irregular_curve" in flags for flags in rows["flags"]] == [True, False]

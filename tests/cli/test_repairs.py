@@ -8,7 +8,7 @@ import pytest
 import skrf
 from pytest import approx
 
-from labctl import open_run
+from labctl import deembed_network, open_run
 from labctl.twoport.parameters import noise_factor
 from runs import (
     BENCH,
@@ -83,6 +83,8 @@ def test_the_raw_export_gives_the_same_results_again(made):
     with open("raw/powers.csv", newline="") as file:
         assert {row["point"] for row in csv.DictReader(file)} == {"nan", "0", "1", "2"}
     assert 0.5 < read_csv("raw/states.csv")["gamma_mag"].max() < 1
+    do("export run.h5 --raw --format csv --out tables")
+    assert list(read_csv("tables/points.csv")["point"]) == [0, 1, 2]
 
 
 def test_dummies_of_another_run(tmp_path):
@@ -150,6 +152,28 @@ def test_merged_runs_of_one_device_form_one_curve(tmp_path):
     assert "simulated" in do("extract a/run.h5 b/run.h5 --out new.h5").lower()
     with open_run("new.h5") as run:
         assert list(run.dc()["points"]) == [37] and (run.points()["simulated"] == 1).all()
+    do("extract b/run.h5 new.h5 --out again.h5")
+    with open_run("again.h5") as run:
+        assert list(run.dc()["points"]) == [22, 37]
+
+
+def test_what_labctl_has_de_embedded_stays_known_as_such(made):
+    do("export run.h5 --format touchstone --out s2p")
+    do("extract s2p --out plain.h5")
+    do("export plain.h5 --format mdif --out mdif")
+    assert "de-embedded already" in do(f"extract mdif {DUMMIES} --out new.h5")
+    with open_run("run.h5") as run, pytest.warns(UserWarning) as said:
+        deembed_network(run.network(0), open=CASE / "open.s2p")
+    assert any("de-embedded already" in str(warning.message) for warning in said)
+
+
+def test_a_file_is_de_embedded_at_its_own_temperature(tmp_path):
+    rows = [line for line in (CASE / "dut.s2p").read_text().splitlines() if line[:1] != "!"]
+    (path := tmp_path / "hot.s2p").write_text("\n".join(["! Temperature: 200 K", *rows, ""]))
+    found, same, other = (
+        deembed_network(path, open=CASE / "open.s2p", temperature=t).noise for t in (None, 200, 300)
+    )
+    assert np.array_equal(found, same) and not np.array_equal(found, other)
 
 
 @pytest.mark.parametrize(

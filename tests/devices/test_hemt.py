@@ -111,3 +111,12 @@ def test_a_measured_hemt_whose_ports_are_swapped(tmp_path):
     points, _ = extracted(tmp_path, [path], "--swap-ports")
     print(f"fit_error {points['fit_error'].item():.4f}")
     assert points["fit_error"] < 0.025
+
+
+def test_with_no_ri_there_is_still_a_drain_temperature(tmp_path):
+    network = saturated(tmp_path, TRUTH | {"ri": 1e-6})
+    write_touchstone(tmp_path / "dut.s2p", network, [f"Ig = {-LEAKAGE} A"])
+    points, _ = extracted(
+        tmp_path, [tmp_path / "dut.s2p"], "--temperature", "27C", "--known", "ri=0"
+    )
+    assert points["drain_temperature"] == approx(TRUTH["drain_temperature"], rel=1e-3)

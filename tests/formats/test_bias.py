@@ -76,6 +76,12 @@ def test_maurys_currents_are_in_milliamperes(read):
         ("TEMP = -40 degC", "a", 233.15),
         ("T = 27 °C".encode("gbk").decode("cp1252"), "a", 300.15),
         ("Measured at 77 K", "a", 77),
+        ("Temp (C): 85", "a", 358.15),
+        ("Hot chuck temperature: 125 C", "a", 398.15),
+        ("Calibrated at 23 C, measured at 85 C", "a", 358.15),
+        ("Annealed at 400 C", "a", None),
+        ("Noise source at 296 K", "a", None),
+        ("Temperature: -40 C to 85 C", "a", None),
         ("", "a_300K", 300),
         ("", "a_T-40C", 233.15),
         ("", "die_3C", None),
@@ -99,3 +105,30 @@ def test_temperature_only_where_it_is_clear(read, comment, stem, temperature):
 )
 def test_terminal_voltages_follow(given, added):
     assert with_terminal_voltages(given) == given | added
+
+
+@pytest.mark.parametrize(
+    "comment",
+    ["Vds 5 V max", "Threshold Vgs 0.45 V", "Maximum ratings: Vds = 3 V, Id = 60 mA", "Die ID 3A"],
+)
+def test_a_rating_or_a_label_is_no_bias(read, comment):
+    assert read(comment)[0].bias == {}
+
+
+@pytest.mark.parametrize("comment", ["Id = 150 mA mm-1", "Id = 150 mA·mm⁻¹"])
+def test_a_density_with_a_negative_power(read, comment):
+    assert read(comment)[0].bias == {"id_density": pytest.approx(150)}
+
+
+@pytest.mark.parametrize(
+    ("comment", "stem", "done"),
+    [
+        ("De-embedding: open-short", "a", True),
+        ("Data has not been de-embedded", "a", False),
+        ("Deembed: disabled", "a", False),
+        ("must be de-embedded with open.s2p", "a", False),
+        ("", "dut_nodeemb", False),
+    ],
+)
+def test_a_file_counts_as_de_embedded_only_if_it_says_so(read, comment, stem, done):
+    assert read(comment, stem)[0].is_deembedded == done

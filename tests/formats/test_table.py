@@ -88,3 +88,23 @@ def test_a_row_of_units_may_repeat_those_of_the_titles(save):
         {"vgs": 0.7},
         {"vgs": 0.9},
     ]
+
+
+@pytest.mark.parametrize(
+    ("title", "cell", "count"),
+    [
+        ("Ib (uA)", lambda block, row: 10 * (block + 1), 3),
+        ("Vbe", lambda block, row: 0.8 + 0.005 * block, 3),
+        ("Vgs", lambda block, row: block + 0.001 * (row % 2), 3),  # a reading that wanders
+        ("Vgs", lambda block, row: "" if row else block, 3),
+        ("Temp (C)", lambda block, row: 25 + 30 * block + 0.1 * row, 3),
+        ("Temp (K)", lambda block, row: 300 + 0.1 * row, 1),
+        ("Ig (nA)", lambda block, row: 2.0 ** (8 * block + row), 1),
+        ("ID", lambda block, row: 8 * block + row + 1, 1),
+        ("Sample", lambda block, row: f"s{block}{row}", 1),
+    ],
+)
+def test_rows_are_parted_only_by_what_holds_still_over_a_set_of_states(save, title, cell, count):
+    rows = [f"{cell(b, r)},5,0.5,{45 * r},2" for b in range(3) for r in range(8)]
+    text = "\n".join([f"{title},freq_ghz,gamma_mag,gamma_deg,nf_db", *rows])
+    assert len(read_source_pull(save("a.csv", text))) == count

@@ -5,7 +5,13 @@ import pytest
 import yaml
 
 import flawed
-from runs import BENCH, EXACT, EXAMPLE, THOROUGH, Rehearsal, changed, labctl, read_csv
+from labctl import InputError, RunError
+from labctl.devices.mosfet import body
+from labctl.devices.terminals import ROLES
+from labctl.run import safety
+from labctl.run.station import Station
+from labctl_sim import Fault, Setup, SimulatedBench
+from runs import BENCH, EXACT, EXAMPLE, THOROUGH, Rehearsal, changed, labctl, plan_of, read_csv
 
 
 def shortened(name, **sweep):
@@ -46,7 +52,7 @@ def in_sigmas(made, names):
     [
         ("pmos_noise", {"gate": ["-0.8 V", "-1.2 V"]}, ("gm", "cgs", "cgd", "sid")),
         ("hemt_noise", {"gate": ["-0.5 V", "-0.3 V"]}, ("gm", "cgs", "cgd", "drain_temperature")),
-        ("pnp_noise", {"base": ["-0.83 V", "-0.87 V"]}, ("gm", "rb")),
+        ("pnp_noise", {"base": ["-0.83 V", "-0.87 V"]}, ("gm", "rb", "re", "cbe")),
     ],
 )
 def test_an_example_gives_the_truth_within_its_error_bars(tmp_path, name, sweep, names):
@@ -93,6 +99,59 @@ def test_a_swept_body_takes_the_place_of_the_assumed_gmb(tmp_path):
             ratios = [truth["gmb"] / truth["gm"] for truth in truths]
             assert points["gmb_over_gm_dc"][fitted] == pytest.approx(ratios, rel=0.03)
     assert (sigmas[0] < sigmas[1]).all()
+
+
+def test_a_coarse_sweep_of_the_body_leaves_the_assumption():
+    def ratio(gates, bodies):
+        device = Setup(third_terminal=True)
+        with SimulatedBench(device) as twin:
+            points = [
+                {"vgs": g, "vds": 1.0, "vbs": b, "id": twin.truth(g, 1.0, v3=b)["id"]}
+                for g in gates
+                for b in bodies
+            ]
+        return body.analyse(points).conditions({"vgs": 0.8, "vds": 1.0}, None).get(body.MEASURED)
+
+    assert ratio([0.6, 0.8, 1.0], [0, -0.3]) == pytest.approx(0.244, rel=0.1)
+    assert ratio([0, 0.6, 1.2], [0, -0.3]) is None and ratio([0.6, 0.8, 1.0], [0, -0.6]) is None
+
+
+@pytest.mark.parametrize(
+    ("gate", "cause"),
+    [("-1 nA", "give volts"), ({"target": "10 mA", "within": ["0 V", "-1.5 V"]}, "comes first")],
+)
+def test_a_depletion_channel_is_not_left_open_under_the_drain(gate, cause):
+    steps = [{"sweep": {"drain": "2 V", "gate": gate}, "measure": ["dc"]}]
+    with pytest.raises(InputError, match=cause):
+        plan_of(yaml.safe_dump(flawed.example("hemt_noise") | {"steps": steps}))
+
+
+MMIC = {
+    "device": {"kind": "twoport"},
+    "limits": {
+        "input": {"voltage": ["-2 V", "0 V"], "current": "1 mA"},
+        "supply": {"voltage": ["0 V", "5.5 V"], "current": "100 mA"},
+    },
+    "steps": [{"sweep": {"input": "-1 V", "supply": "5 V"}, "measure": ["dc"]}],
+}
+
+
+def test_an_amplifiers_gate_stays_on_while_its_supply_is_out_of_reach(tmp_path):
+    made = Rehearsal(tmp_path, yaml.safe_dump(MMIC), EXAMPLE)
+    made.point_done = lambda *_: made.twin.inject(Fault("silent", "third_smu"))
+    with pytest.raises(RunError, match="input_smu is left on"):
+        made.run()
+    assert made.twin.outputs_on() == ["input_smu", "third_smu"]
+
+
+def test_with_no_plan_a_supply_goes_down_before_the_gate(tmp_path, monkeypatch):
+    made, order = Rehearsal(tmp_path, yaml.safe_dump(MMIC), EXAMPLE), []
+    station = Station(made.bench, ROLES, made, made.twin)
+    roles = {id(smu): role for role, smu in station.smus.items()}
+    monkeypatch.setattr(safety, "ramp", lambda smu, *_: order.append(roles[id(smu)]))
+    station.connect()
+    assert safety.remove_bias(station, None) == []
+    assert order == ["output_smu", "third_smu", "input_smu"]
 
 
 GAN = {

@@ -1,5 +1,6 @@
 """The extraction against the inner truth of foundry and compact models."""
 
+import re
 import shutil
 import warnings
 from dataclasses import replace
@@ -225,3 +226,16 @@ def test_a_known_value_far_from_the_usual_is_flagged(tmp_path):
     points = score.extract(case, 0, tmp_path, known={"cgb": 0, "ls": -1e-13})
     assert points["ls"][0] == -1e-13
     assert "unusual_circuit" in points["flags"][0]
+
+
+def test_a_pnp_gives_the_results_of_its_mirror_image(tmp_path):
+    npn = few_points(FOUNDRY / "ihp_vbic", tmp_path / "npn", ["01", "04"])
+    pnp = shutil.copytree(npn, tmp_path / "pnp")
+    for path in (pnp / "scatter").iterdir():
+        text, count = re.subn(r"(?i)\b([vi][bce]{1,2} ?= ?)(?=\d)", r"\1-", path.read_text())
+        assert count >= 4
+        path.write_text(text)
+    first, second = (score.extract(case, 0, tmp_path, circuit="full") for case in (npn, pnp))
+    assert (second["ic"] < 0).all()
+    for name in ("gm", "re", "sic", "sic_sigma", "heating", "rn_shot"):
+        assert second[name] == pytest.approx(first[name], rel=1e-6, abs=0), name

@@ -18,6 +18,7 @@ from labctl.devices.terminals import Kind
 from labctl.errors import InputError, Repeated
 from labctl.files import short_names
 from labctl.formats import Imported, read_measurements
+from labctl.formats.history import TWICE
 from labctl.formats.imported import listed
 from labctl.records import Measurement
 from labctl.store import codec
@@ -64,7 +65,7 @@ def import_files(
                 kind = kind or _likely_kind(point.bias, output)
                 point = _by_terminal(point, kind)
             if point.is_deembedded and point.network and settings.method != "none":
-                said.add(path, "it is de-embedded already, and the dummies remove the pads again")
+                said.add(path, TWICE)
             record = selection(number, codec.encode_measurement(point, action=action, source=name))
             if record:
                 assumed |= "noise" in record and not point.temperature

@@ -9,7 +9,7 @@ import numpy as np
 from labctl import units
 from labctl.errors import InputError
 from labctl.formats.plausibility import flag_implausible
-from labctl.records import Measurement
+from labctl.records import Measurement, NoiseReadings
 from labctl.store import codec
 from labctl.store.layout import Record
 from labctl.twoport.convert import s_to_y
@@ -45,17 +45,19 @@ class Repairs:
         return replace(network, s=_turned(network.s)) if self.swap_ports else network
 
     def point(self, point: Measurement, warn: Warn) -> Measurement:
-        if point.network is None:
-            return point
-        if self.swap_ports:
-            if point.readings is not None or point.simulated:
-                raise InputError("only other tools' data can be turned round", key="swap_ports")
+        if self.swap_ports and (point.readings is not None or point.simulated):
+            raise InputError("only other tools' data can be turned round", key="swap_ports")
+        if self.swap_ports and point.network:
             point = replace(point, network=_swapped(point.network, warn))
         return self.within_band(point)
 
     def record(self, kind: str, record: Record, warn: Warn) -> Record:
         """Of an earlier run."""
-        if self == Repairs() or kind not in ("raw", "dummies") or "s" not in record:
+        if (
+            self == Repairs()
+            or kind not in ("raw", "dummies")
+            or record.keys().isdisjoint(("s", "powers"))
+        ):
             return record
         if kind == "dummies":
             dummy = self.dummy(TwoPort(record["s"]["frequency"], record["s"]["s"]))
@@ -66,6 +68,10 @@ class Repairs:
 
     def within_band(self, point: Measurement) -> Measurement:
         network, readings = point.network, point.readings
+        if self.band and readings and network is None:
+            return replace(
+                point, readings=_cut(readings, covered(np.array(self.band), readings.frequency))
+            )
         if self.band is None or network is None:
             return point
         inside = covered(np.array(self.band), network.frequency)
@@ -81,9 +87,7 @@ class Repairs:
 
         kept = of_noise(network.noise_frequency)
         if readings is not None:
-            at = of_noise(readings.frequency)
-            cut = {n: getattr(readings, n)[..., at] for n in ("frequency", "cold", "hot")}
-            readings = replace(readings, **cut) if at.any() else None
+            readings = _cut(readings, of_noise(readings.frequency))
         tables = dict(point.simulated)
         if "noise" in tables:
             tables["noise"] = {name: column[kept] for name, column in tables["noise"].items()}
@@ -95,6 +99,11 @@ class Repairs:
             simulated=tables,
             noise_sigma=sigma[kept] if sigma is not None and kept.any() else None,
         )
+
+
+def _cut(readings: NoiseReadings, kept: Mask) -> NoiseReadings | None:
+    cut = {name: getattr(readings, name)[..., kept] for name in ("frequency", "cold", "hot")}
+    return replace(readings, **cut) if kept.any() else None
 
 
 def _turned(matrices: Complex) -> Complex:

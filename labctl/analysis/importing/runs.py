@@ -74,7 +74,7 @@ def import_runs(
                 )
             _compare(source, settings, common, request, path, output)
             own = own or [meta | {"wafer": 1, "settings": asdict(settings[None])}]
-            entries += [entry | {"wafer": entry["wafer"] + wafers_before} for entry in own]
+            entries += [_renumbered(entry, wafers_before) for entry in own]
             if earlier := devices.add(source, name, entries[-1]["wafer"]):
                 entries[-1]["joins"] = earlier.wafer
                 note = f"{name} goes on with the device of {earlier.name}"
@@ -93,13 +93,19 @@ def import_runs(
     output.end_inputs()
 
 
+def _renumbered(entry: RunMeta, before: int) -> RunMeta:
+    found = entry | {"wafer": entry["wafer"] + before}
+    return found | {"joins": entry["joins"] + before} if "joins" in entry else found
+
+
 class _Device(NamedTuple):
     """The device of some runs in a row, with the name and the wafer of the first."""
 
     name: str
     wafer: int
     section: object
-    sweeps: list[object]  # the sequence of each run, and the biases that it measured
+    sequences: list[str]
+    biases: set[tuple[float, ...]]  # all that those runs measured
 
 
 class _Devices:
@@ -120,12 +126,15 @@ class _Devices:
         biases = set(
             zip(*(np.nan_to_num(table[n]).tolist() for n in targets or asked), strict=True)
         )
-        own = [source.meta["sequence"], biases]
+        sequence = source.meta["sequence"]
         section = source.meta["device"], bool(source.meta.get("simulation"))
-        if latest and latest.section == section and not any(x in latest.sweeps for x in own):
-            latest.sweeps.extend(own)
+        # A run that mostly repeats the biases is more likely of another die.
+        adds = latest is not None and len(biases & latest.biases) <= len(biases) / 2
+        if latest and adds and latest.section == section and sequence not in latest.sequences:
+            latest.sequences.append(sequence)
+            latest.biases.update(biases)
             return latest
-        self._latest = _Device(name, wafer, section, list(own))
+        self._latest = _Device(name, wafer, section, [sequence], biases)
         return None
 
 

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from math import nan
 
 from labctl.analysis.importing.request import Request
 from labctl.errors import InputError, first_few
+from labctl.flags import merge
 from labctl.formats.bias import is_electrical
 from labctl.formats.table.noise import NoiseRows, read_noise_table
-from labctl.records import Measurement
+from labctl.records import SAME_TEMPERATURE, Measurement
 from labctl.store import codec
 from labctl.store.layout import Record
 
@@ -69,7 +71,13 @@ class Selection:
             self._warn(f"{path} takes the place of the noise that the input has")
         rows = self._tables[fitting[0]]
         network = replace(network, noise_frequency=rows.frequency, ca=rows.ca)
-        joined = replace(measurement, network=network, readings=None, noise_sigma=rows.sigma)
+        joined = replace(
+            measurement,
+            network=network,
+            readings=None,
+            noise_sigma=rows.sigma,
+            flags=merge(measurement.flags, rows.flags),
+        )
         return self._request.repairs.within_band(joined)
 
 
@@ -78,6 +86,8 @@ def _fits(rows: NoiseRows, point: Measurement, alone: bool) -> bool:
     common = [name for name in rows.bias if name in point.bias]
     volts = [name for name in common if is_electrical(name) and name[0] == "v"]
     if any(abs(rows.bias[name] - point.bias[name]) > _SAME_VOLTAGE for name in volts):
+        return False
+    if abs(rows.bias.get("temperature", nan) - (point.temperature or nan)) > SAME_TEMPERATURE:
         return False
     has_input = any(name in volts for name in ("vgs", "vbe", "v_in"))
     rest = [n for n in common if n not in volts and not (has_input and is_electrical(n))]

@@ -28,6 +28,8 @@ from labctl.twoport.network import TwoPort
 
 _STARTS = 4
 
+_FORWARD = 0.3  # V: a smaller VBE does not show the polarity
+
 
 class Hbt(DeviceKind):
     """A bipolar transistor in common emitter. A fit keeps the optional elements that show."""
@@ -115,6 +117,15 @@ class Hbt(DeviceKind):
             raise InputError("is a share of cbc, and cannot exceed 1", key="cbc_outer")
         if known.get("rbx", 0) > known.get("rb", np.inf):
             raise InputError("is a part of rb, and cannot exceed it", key="rbx")
+
+    def as_n_type(self, conditions: Numbers) -> dict[str, float]:
+        """A PNP is analysed as its mirror image."""
+        vbe = conditions.get("vbe", 0.0)
+        is_pnp = (
+            vbe if abs(vbe) > _FORWARD else conditions.get("vce") or conditions.get("ic", 0)
+        ) < 0
+        bias = {name for terminal in self.terminals for name in terminal[1:]}
+        return {n: -x if is_pnp and n in bias else x for n, x in conditions.items()}
 
     def heating(self, conditions: Numbers) -> float:
         rth, ic, vce, ib, vbe = (conditions.get(n, 0.0) for n in ("rth", "ic", "vce", "ib", "vbe"))

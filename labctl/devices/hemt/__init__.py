@@ -22,6 +22,7 @@ from labctl.twoport.network import TwoPort
 
 _OFTEN_SEEN = ("cpg", "cpd", "rgd")
 _CLOSE, _CLEARLY_BETTER = 0.005, 0.7  # a fit error, and a share of one
+_POSITIVE = ("gate_temperature", "drain_temperature", "sig_shot")
 _SHOWN = Shown.PLOT | Shown.MAP | Shown.BUDGET | Shown.NOTEBOOK
 
 
@@ -42,7 +43,7 @@ class Hemt(DeviceKind):
     )
 
     sources = ("sig", "sid")
-    band_sources = ("gate_temperature", "drain_temperature", "sig_shot")
+    band_sources = ("drain_temperature", "sig_shot")
     noisy_parts = MappingProxyType({"gate_resistance": ("rg",)})
     intrinsic_part = "channel"
 
@@ -82,7 +83,7 @@ class Hemt(DeviceKind):
         return more if more.fit_error < _CLEARLY_BETTER * first.fit_error else first
 
     def is_impossible(self, values: Numbers) -> bool:
-        return any(values.get(name, 0.0) < 0 for name in self.band_sources)
+        return any(values.get(name, 0.0) < 0 for name in _POSITIVE)
 
     def usual_noise(
         self, elements: Values, frequency: Real, kelvin: Any, conditions: Numbers, draws: Real
@@ -94,7 +95,7 @@ class Hemt(DeviceKind):
         return lambda sid: pack(sig, gate[..., 0, 1], gate[..., 1, 0], sid)
 
     def write_noise(self, subcircuit: Subcircuit, sources: Numbers) -> None:
-        if negative := [name for name in self.band_sources if sources[name] < 0]:
+        if negative := [name for name in _POSITIVE if sources.get(name, 0.0) < 0]:
             raise AnalysisError(f"{negative[0]} is negative, which no noise can be")
         gate, drain = self.netlist.sources
         subcircuit.white("leakage", gate, sources["sig_shot"])

@@ -62,7 +62,8 @@ def figures(
     gate_kelvin = (with_gate * dd - with_drain * gd) / (gg * dd - gd**2)
 
     def drain_kelvin(gate_kelvin: Any) -> Real:
-        return np.asarray((with_drain - gd * gate_kelvin) / dd)
+        """With no ri there is no gate temperature, and none is needed."""
+        return np.asarray((with_drain - np.where(gg > 0, gd * gate_kelvin, 0)) / dd)
 
     paths, ones = noise_paths(NETLIST, elements, f, temperature), np.isfinite(data[..., 0]) * 1.0
     sid = band_mean(data[..., 0], weight[..., 0])
@@ -83,7 +84,8 @@ def figures(
     }
     for name, kelvin in zip(MODELS, (gate_kelvin, temperature), strict=True):
         first, second = (
-            np.asarray(x)[..., None, None, None] for x in (kelvin, drain_kelvin(kelvin))
+            np.asarray(x)[..., None, None, None]
+            for x in (np.where(gg > 0, kelvin, 0), drain_kelvin(kelvin))
         )
         predicted = nfmin_db(paths.chain_noise(first * gate + second * drain + shot))
         missed = predicted - nfmin_db(device.ca)

@@ -15,6 +15,8 @@ MEASURED = "gmb_over_gm_dc"
 _SAME = 0.005  # V
 # How far a point may lie from the sweep, in V. The ratio hardly changes over that.
 _REACH_GATE, _REACH_BODY, _REACH_DRAIN = 0.25, 0.25, 0.3
+# And the furthest level that counts: beyond it the slopes are no longer the point's.
+_SPAN_GATE, _SPAN_BODY, _SPAN_OF_TWO = 0.31, 0.65, 0.35
 _LARGEST = 2.0  # a back gate on a thin oxide comes near 1
 
 
@@ -39,6 +41,7 @@ class BodySweep:
         swept = [
             k for k in np.unique(labels[near]) if np.ptp(self.vbs[near & (labels == k)]) > 4 * _SAME
         ]
+        near &= (np.abs(self.vgs - vgs) < _SPAN_GATE) & (np.abs(self.vbs - vbs) < _SPAN_BODY)
         near = _nearest(self.vgs, vgs, 3, _REACH_GATE, near & np.isin(labels, swept))
         near = _nearest(self.vbs, vbs, 3, _REACH_BODY, near)
         if not near.any():
@@ -49,7 +52,7 @@ class BodySweep:
         terms = [g**i * b**j for i in range(gates) for j in range(bodies)]
         root = np.abs(self.current[near]) ** 0.25
         found, _, rank, _ = np.linalg.lstsq(np.column_stack(terms), root)
-        if bodies < 2 or rank < len(terms):
+        if bodies < 2 or rank < len(terms) or (bodies == 2 and np.ptp(b) > _SPAN_OF_TWO):
             return {}
         if gates > 1:
             ratio = found[1] / found[bodies]

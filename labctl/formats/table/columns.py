@@ -95,7 +95,8 @@ def condition(title: str) -> tuple[str, str | None] | None:
     """The lower-case name and unit of a bias such as `Id (mA)`, or of one of the `PLACES`."""
     words = re.findall(r"[^\W_]+", title.lower())
     if (whole := "_".join(words)) in PLACES or words[:1] in (["temp"], ["temperature"]):
-        return whole if whole in PLACES else "temperature", None
+        scale = {"c": "c", "degc": "c", "k": "k"}.get(words[-1])
+        return whole if whole in PLACES else "temperature", scale
     unit = words.pop() if len(words) > 1 and re.fullmatch(r"[muµμnp]?[va]", words[-1]) else None
     name = ("_" if words[-1:] in (["in"], ["out"]) else "").join(words)
     return (name, unit) if is_bias_name(name) else None

@@ -1,5 +1,6 @@
 """A table of noise parameters, as `labctl fit-noise` writes it."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
@@ -7,8 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from labctl.errors import first_few
-from labctl.flags import merge, split_flags
+from labctl.flags import FLAGS, merge, split_flags
 from labctl.formats.bias import is_bias_name, with_terminal_voltages
 from labctl.formats.imported import SourceFile, quote
 from labctl.formats.normalise import to_noise
@@ -28,6 +28,7 @@ class NoiseRows(NamedTuple):
     frequency: Real
     ca: Complex
     sigma: Real | None
+    flags: tuple[str, ...]
 
 
 def read_noise_table(path: Path, warn: Callable[[str], None]) -> list[NoiseRows]:
@@ -43,29 +44,37 @@ def read_noise_table(path: Path, warn: Callable[[str], None]) -> list[NoiseRows]
         )
     if not rows:
         raise source.error("no rows follow the column titles", line)
-    biases = [title for title in titles if is_bias_name(title) or title in PLACES]
+    if "nfmin_db_raw" in titles:
+        source.warn("its noise is de-embedded; `export --raw` gives that at the probe tips")
+    biases = [title for title in titles if is_bias_name(title) or title in (*PLACES, "temp")]
     names = [*_NEEDED, *(f"{name}_sigma" for name in _NEEDED[1:])]
-    groups, flags = defaultdict[tuple[float, ...], list[list[float]]](list), tuple[str, ...]()
+    groups = defaultdict[tuple[float | str, ...], list[list[float]]](list)
+    flags = defaultdict[tuple[float | str, ...], tuple[str, ...]](tuple)
     for line, cells in rows:
         if len(cells) < len([title for title in titles if title != "flags"]):
             raise source.error(f"this row has {len(cells)} cells for {len(titles)} columns", line)
         named = dict(zip(titles, cells, strict=False))
-        numbers = {
-            name: _number(named.get(name, ""), source, line, name) for name in names + biases
-        }
-        groups[tuple(np.nan_to_num([numbers[n] for n in biases]))].append(
-            [line, *map(numbers.__getitem__, names)]
+        key = tuple(_condition(named[name], source, line, name) for name in biases)
+        groups[key].append([line, *(_number(named.get(n, ""), source, line, n) for n in names)])
+        flags[key] = merge(
+            flags[key], (f for f in split_flags(named.get("flags", "")) if f in FLAGS)
         )
-        flags = merge(flags, split_flags(named.get("flags", "")))
-    if flags:
-        source.warn(f"some rows are flagged {first_few(flags)}")
-    found = [
-        _rows(dict(zip(biases, map(float, bias), strict=True)), np.array(table), source)
-        for bias, table in groups.items()
-    ]
+    found = []
+    for key, table in groups.items():
+        bias = {name: x for name, x in zip(biases, key, strict=True) if isinstance(x, float)}
+        found.append(
+            NoiseRows(with_terminal_voltages(bias), *_rows(np.array(table), source), flags[key])
+        )
     for warning in source.warnings:
         warn(warning)
     return found
+
+
+def _condition(cell: str, source: SourceFile, line: int, title: str) -> float | str:
+    """A label, or a cell with no value, tells the rows apart but matches no point's bias."""
+    is_label = title in (*PLACES, "temp") and to_float(cell.replace(",", ".")) is None
+    value = math.nan if is_label else _number(cell, source, line, title)
+    return cell if math.isnan(value) else value
 
 
 def _number(cell: str, source: SourceFile, line: int, title: str) -> float:
@@ -76,7 +85,7 @@ def _number(cell: str, source: SourceFile, line: int, title: str) -> float:
 
 
 @np.errstate(all="ignore")
-def _rows(bias: dict[str, float], table: Real, source: SourceFile) -> NoiseRows:
+def _rows(table: Real, source: SourceFile) -> tuple[Real, Complex, Real | None]:
     table = table[np.argsort(table[:, 1], kind="stable")]
     kept, lines = ascending(table[:, 1], table[:, 0].astype(int).tolist(), source)
     table = table[kept, 1:]
@@ -84,6 +93,4 @@ def _rows(bias: dict[str, float], table: Real, source: SourceFile) -> NoiseRows:
     _, _, size, _, rn, of_db, of_size, of_angle, of_rn = table[np.isin(table[:, 0], frequency)].T
     of_gamma = np.hypot(of_size, size * np.radians(of_angle)) / np.sqrt(2)
     sigma = np.column_stack([of_db * np.log(10) / 10, of_rn / np.abs(rn), of_gamma, of_gamma])
-    return NoiseRows(
-        with_terminal_voltages(bias), frequency, ca, sigma if np.isfinite(sigma).any() else None
-    )
+    return frequency, ca, sigma if np.isfinite(sigma).any() else None

@@ -4,17 +4,19 @@ import cmath
 import math
 import re
 from collections.abc import Callable, Iterable
+from itertools import accumulate
 from os import PathLike
 from typing import NamedTuple
 
 import numpy as np
 
-from labctl.devices.laws import alike
+from labctl.devices.laws import Labels, alike
 from labctl.formats.bias import PREFIXES
 from labctl.formats.imported import SourceFile, quote
 from labctl.formats.numbers import HERTZ, scaled, to_float
 from labctl.formats.table.cells import Rows, read_table
 from labctl.formats.table.columns import PLACES, condition, identify
+from labctl.formats.temperature import kelvin
 from labctl.twoport.convert import Z0
 from labctl.twoport.correlation import T0
 from labctl.twoport.matrix import Complex, Real
@@ -41,10 +43,10 @@ _CELL_UNITS = {
     "figure": {"db": "db", "k": "k"},
 }
 _LOWEST_BARE_HERTZ = 1e6  # a smaller frequency with no unit is more likely in MHz or GHz
-_SAME_VOLTAGE, _SAME_CURRENT = (
-    0.005,
-    0.05,
-)  # V, and a share: a bias that is read at each row wanders
+# How far a level that is read at each row wanders: in V, as a share of a current, and in K.
+_WANDERS = {"v": 0.005, "i": 0.05, "t": 2.0}
+_INPUT_CURRENTS = ("ig", "igs", "ib", "ibe", "i_in", "isub")
+_SAME_STATE, _MOST_STATES = 0.005, 0.6  # of a reflection, and a share
 _LEAST_STATES = 4
 
 
@@ -89,7 +91,8 @@ def read_source_pull(
     read = [_row(cells, columns, decimal, source, line) for line, cells in rows]
     frequency, gamma, factor = map(np.array, zip(*read, strict=True))
     others = [i for i, title in enumerate(titles) if title and not identify(title)]
-    biases, labels = _biases(titles, others, rows, source)
+    states = alike((frequency, 0.0), (gamma.real, _SAME_STATE), (gamma.imag, _SAME_STATE))
+    biases, labels = _biases(titles, others, rows, states, source)
     _warn_of_others(titles, others, rows, zip(labels, frequency, gamma, strict=True), source)
     for warning in source.warnings:
         warn(warning)
@@ -106,29 +109,57 @@ def read_source_pull(
 
 
 def _biases(
-    titles: list[str], others: list[int], rows: Rows, source: SourceFile
-) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    titles: list[str], others: list[int], rows: Rows, states: Labels, source: SourceFile
+) -> tuple[dict[str, np.ndarray], Labels]:
     """The columns that say which bias or device a row is of, and a label for each row's group."""
-    found, telling = {}, [(np.zeros(len(rows)), 0.0)]
+    found, labels = {}, np.zeros(len(rows), int)
     for i in others:
         if not (meaning := condition(titles[i])):
             continue
-        (name, unit), cells = meaning, [_text(cells, i) for _, cells in rows]
-        if name in PLACES:
-            found[name] = np.array(cells)
-            telling.append((np.unique(cells, return_inverse=True)[1].astype(float), 0.0))
-            continue
-        found[name] = values = np.array([_level(cell, unit, name) for cell in cells])
-        if not np.isfinite(values).all():
-            line, cell = rows[at := int(np.isfinite(values).argmin())][0], cells[at]
-            raise source.error(f"{quote(cell)} is not a number in its unit", line, titles[i])
-        if name[0] == "v":
-            telling.append((values, _SAME_VOLTAGE))
-        elif not unit and np.abs(values).max() >= 1:
-            source.warn(f"{titles[i]} has no unit and is taken as amperes, though it is 1 or more")
-        if name in ("id", "ids", "ic", "i_out"):
-            telling.append((np.log(np.abs(values) + 1e-9), _SAME_CURRENT))
-    return found, alike(*telling)
+        name, unit = meaning
+        # A level is often written only in the first row of its block.
+        written = [_text(own, i) for _, own in rows]
+        cells = list(accumulate(written, _or_above))
+        if name in PLACES and not (name == "temperature" and unit):
+            values = np.array(cells)
+            name = "temp" if name == "temperature" else name  # in an unknown unit
+            scale, tolerance = np.unique(cells, return_inverse=True)[1].astype(float), 0.0
+        else:
+            values = np.array([_level(cell, unit, name) for cell in cells])
+            if not np.isfinite(values).all():
+                line, cell = rows[at := int(np.isfinite(values).argmin())][0], cells[at]
+                raise source.error(f"{quote(cell)} is not a number in its unit", line, titles[i])
+            if name[0] == "i" and not unit and np.abs(values).max() >= 1:
+                if (np.diff(values) == 1).all():  # it counts the rows
+                    continue
+                source.warn(
+                    f"{titles[i]} has no unit and is taken as amperes, though it is 1 or more"
+                )
+            scale = np.log(np.abs(values) + 1e-12) if name[0] == "i" else values
+            tolerance = _WANDERS[name[0]]
+        coarse = alike((labels * 1.0, 0.0), (scale, tolerance))
+        # A leakage current wanders widely, and a serial number differs in every row.
+        is_wandering = name in _INPUT_CURRENTS or np.median(np.bincount(coarse)) < _LEAST_STATES
+        if not is_wandering or _repeats(coarse, labels, states):
+            labels = coarse
+        if _repeats(exact := alike((labels * 1.0, 0.0), (scale, 0.0)), labels, states):
+            labels = exact
+        if values.dtype.kind != "U" or not is_wandering:
+            found[name] = values
+    return found, labels
+
+
+def _or_above(above: str, cell: str) -> str:
+    return cell or above
+
+
+def _repeats(parts: Labels, groups: Labels, states: Labels) -> bool:
+    """Whether each part has most of its group's states, and so is a measurement of its own."""
+
+    def counts(labels: Labels) -> Labels:
+        return np.bincount(np.unique(np.c_[labels, states], axis=0)[:, 0])[labels]
+
+    return bool((counts(parts) > _MOST_STATES * counts(groups)).all())
 
 
 def _text(cells: list[str], position: int) -> str:
@@ -136,6 +167,8 @@ def _text(cells: list[str], position: int) -> str:
 
 
 def _level(cell: str, prefix: str | None, name: str) -> float:
+    if name == "temperature":
+        return kelvin(cell) or kelvin(f"{cell} {prefix}") or math.nan
     own = re.fullmatch(rf"(.*?) ?([muµμnp]?){'v' if name[0] == 'v' else 'a'}", cell.lower())
     value = to_float((own[1] if own else cell).replace(",", "."))
     return (
@@ -166,21 +199,23 @@ def _warn_of_others(
 
 def _columns(titles: list[str], source: SourceFile, line: int) -> dict[str, _Column]:
     found: dict[str, _Column] = {}
+    rivals = {}  # by title: another that gives the same
     for position, title in enumerate(titles):
         if column := identify(title):
-            if column.role in found:
-                both = f"{quote(found[column.role].title)} and {quote(title)}"
-                raise source.error(f"both {both} give the {column.role}; remove one", line)
-            found[column.role] = _Column(position, title, column.unit)
+            first = found.setdefault(column.role, _Column(position, title, column.unit))
+            if first.position != position:
+                rivals[first.title] = f"{quote(title)} give the {column.role}"
     if factor := found.get("factor"):
         found.setdefault("figure", factor._replace(unit=factor.unit or "linear"))
-    if kelvin := found.get("temperature"):
-        found.setdefault("figure", kelvin._replace(unit="k"))
+    if in_kelvin := found.get("temperature"):
+        found.setdefault("figure", in_kelvin._replace(unit="k"))
     reflection = max(_SOURCE_FORMS, key=lambda roles: sum(role in found for role in roles))
     for role in (roles := ("frequency", *reflection, "figure")):
         if role not in found:
             listed = ", ".join(quote(title) for title in titles[:12] if title)
             raise source.error(f"the column {_EXAMPLES[role]} is missing among {listed}", line)
+        if rival := rivals.get(title := found[role].title):
+            raise source.error(f"both {quote(title)} and {rival}; remove one", line)
     return {role: found[role] for role in roles}
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from labctl_sim.circuit.waves import T0, Real, Waves, matrix, passive
 
 ELEMENTS = {"gain_db": 15.0, "nf_db": 3.0, "input_reflection": 0.2, "output_reflection": 0.2}
-SUPPLY_CURRENT, LEAST_SUPPLY = 40e-3, 1.5  # it works above this many volts
+SUPPLY_CURRENT, LEAST_SUPPLY = 40e-3, 1.5  # A, reached above this many volts; the gain ignores it
 _ISOLATION_DB = 12.0  # beyond the gain
 _PAD_REFLECTION = 0.02
 _CORRELATION = 0.3  # of the noise that it sends out of its input with the noise that it adds

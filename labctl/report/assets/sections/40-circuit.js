@@ -7,7 +7,7 @@ section("s", "S-parameters", ({ detail, where }) => {
     { name: "circuit", x: model?.[key]?.re, y: model?.[key]?.im, notes, colour: "#1c2733", style: "model", legend: key !== "s11" },
   ];
   return {
-    note: [where, `De-embedded, ${notes[0]} to ${notes.at(-1)}, against 50 Ω.`, ...detail.notes].join(" "),
+    note: [where, `${content.runs.some((run) => run.points.s21_db) ? "From" : "De-embedded,"} ${notes[0]} to ${notes.at(-1)}, against 50 Ω.`, ...detail.notes].join(" "),
     figures: [
       complexPlot("smith", "S<sub>11</sub> and S<sub>22</sub>", [...pair("s11", 0), ...pair("s22", 1)]),
       complexPlot("s21", "S<sub>21</sub>", pair("s21", 2), true),
