@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import math
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
@@ -62,7 +63,9 @@ def summarise(path: Path, table: bool = False) -> None:
         facts = run.info()
         if table:
             first = list(itertools.islice(tabled(run), TABLE_ROWS))
-            kelvins = {round(result.values.get("temperature", 0)) for _, result in first}
+            kelvins = {
+                f"{result.values.get('temperature', math.nan):.0f}" for _, result in first
+            } - {"nan"}
             rows = ResultTable(with_temperature=len(kelvins) > 1)
             for point, result in first:
                 print(rows.lines(point, result, result.origin["device_name"]))

@@ -21,7 +21,7 @@ class ResultTable:
         values, parts = result.values, []
         if math.isfinite(values.get("die_column", math.nan)):
             parts = [device, f"die ({values['die_column']:.0f}, {values.get('die_row', 0):.0f})"]
-        if self._with_temperature and "temperature" in values:
+        if self._with_temperature and values.get("temperature", 0) > 0:
             parts.append(f"{values['temperature'] - units.ZERO_CELSIUS:z.0f} C")
         last, self._place = self._place, ", ".join(filter(None, parts))
         return f"{self._place}\n" * (self._place not in (last, "")) + self._row(point, result)

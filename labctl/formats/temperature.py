@@ -26,6 +26,7 @@ _OF_THE_DEVICE = re.compile(
     r"|meas[a-z]*|test|sim[a-z]*|data|bias|conditions?|set|actual|var|the|at|and|with|[munp]?[va]"
     r"|taken|held|parameters|transistor|fet|hbt|hemt|mosfet|[kmg]?hz"
 )
+_TAKEN = re.compile(r"(?:measured|simulated|taken) (?:with|on|in|by) \S+ at ")
 _IN_NAME = re.compile(
     r"(?<![a-z0-9.])(t(?:emp)?[_=]?)?((?:(?<![a-z0-9])-|(?<=[tp])-)?\d+(?:[.p]\d+)?)"
     r"(k|degc|°c|(?(1)c|(?!)))(?![a-z0-9])"
@@ -68,7 +69,7 @@ def _stated(comments: Lines, source: SourceFile) -> dict[float, int]:
             before, start = text[start : match.end()], match.end()
             clause = re.split(r"[,;] ", before)[-1]
             found = re.search(r"(?<![^\s,;(])([a-z]+)[ _]$", text[: match.start()])
-            owner = found[1] if found else ""
+            owner = found[1] if found and not (match[1] and _TAKEN.match(clause.strip())) else ""
             is_chucks = "chuck" in f"{owner} {match[0]}"
             if not (value := _kelvin(match[2], match[3])) or (
                 _OF_ANOTHER.search(clause) and not is_chucks

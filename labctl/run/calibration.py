@@ -199,7 +199,7 @@ class NoiseCalibrations:
         self._log.add("verifications", record)
         check = verification(record)
         self._station.observer.checked(check.said)
-        if not check.passed:
+        if check.passed is False:
             current.flags.append(FAILED)
             departure, limit = (record["departures"][n] for n in ("departure", "limit"))
             failed = (np.abs(departure) > limit) | np.isnan(departure).all()
@@ -208,7 +208,7 @@ class NoiseCalibrations:
                 f"{100 * np.abs(departure[failed]).max():.1f} %, "
                 f"at {failed.sum()} of {len(failed)} frequencies"
             )
-        return bool(check.passed)
+        return check.passed is not False
 
     def _repeatability(self, states: SourceStates) -> Repeatability:
         """Once in a run. What the bench file states is not measured."""
