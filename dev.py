@@ -24,13 +24,11 @@ ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 BIN = VENV / ("Scripts" if os.name == "nt" else "bin")
 PYTHON = str(BIN / "python")
-# One more than the cores, since many tests wait for a socket, a process or a browser.
-WORKERS = str(min((os.cpu_count() or 1) + 1, 8))
 
 COMMANDS = {
     "demo": [[PYTHON, "-m", "labctl", "demo"]],
     "labctl": [[PYTHON, "-m", "labctl"]],
-    "test": [[PYTHON, "-m", "pytest", "-n", WORKERS, "--dist", "worksteal"]],
+    "test": [[PYTHON, "-m", "pytest", "-n", "auto", "--maxprocesses", "8"]],
     "bench": [[PYTHON, "-m", "benchmarks"]],
     "mutate": [[PYTHON, "-m", "tools.mutate"]],
     "oldest": [[PYTHON, "-m", "tools.oldest"]],

@@ -46,6 +46,7 @@ BENCH = PLAIN + yaml.safe_dump({"uncertainty": _STATED}, default_flow_style=None
 EXACT = {"simulation": {"imperfections": False}}
 # The campaigns of kills, faults and signals run in full only on request.
 THOROUGH = bool(os.environ.get("LABCTL_THOROUGH"))
+thorough = pytest.mark.skipif(not THOROUGH, reason="a campaign; set LABCTL_THOROUGH=1")
 TEXT = ("file", "device_name", "curve", "vth_method", "table", "column", "unit", "position")
 TEXT += ("flags", "method", "quantity", "form", "parameter", "source", "hypothesis")
 # PyYAML is ten times as fast where it was built with libyaml.

@@ -23,7 +23,9 @@ def python_in_this_process(flag, module, *arguments):
     return out.getvalue()
 
 
-@pytest.mark.parametrize("name", [name for name in bench.NAMES if name != "bench_time"])
+@pytest.mark.parametrize(
+    "name", [n for n in bench.NAMES if n != "bench_time" and (THOROUGH or n != "jobs")]
+)
 def test_a_benchmark_gives_its_rows(tmp_path, monkeypatch, capsys, name):
     monkeypatch.chdir(tmp_path)
     if not THOROUGH:

@@ -16,7 +16,7 @@ from functools import cache
 import pytest
 
 from labctl.flags import FLAGS
-from runs import THOROUGH
+from runs import thorough
 from support import ROOT
 
 PRODUCT = ("labctl", "drivers")
@@ -102,7 +102,7 @@ def test_naming_a_flag_is_not_expecting_it(body, counts):
     assert (("test_it", "drift") in expectations(source)) == counts
 
 
-@pytest.mark.skipif(not THOROUGH, reason="takes minutes; set LABCTL_THOROUGH")
+@thorough
 @pytest.mark.parametrize("flag", FLAGS)
 def test_some_test_fails_without_the_flag(tmp_path, flag):
     for folder in (*PRODUCT, "sim_instruments", "sequences", "tests"):

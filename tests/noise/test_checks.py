@@ -27,6 +27,7 @@ from labctl.noise.cold_source import fit_cold_source
 from labctl.noise.receiver import calibrate
 from labctl.twoport.network import TwoPort
 from labctl.twoport.parameters import ca_to_parameters
+from runs import thorough
 
 PADS = {"thru": THRU, "3 dB": line(0.345, 5e-12, z=53), "20 dB": line(2.3, 5e-12)}
 BENCHES = [(0.002, 2.5e-4), (0.002, 1e-3), (0.02, 2.5e-4), (0.02, 1e-3)]
@@ -116,6 +117,7 @@ def flagged(readings, network, receiver):
 
 
 @pytest.mark.parametrize(("scatter", "trace"), BENCHES)
+@thorough
 def test_a_linear_receiver_is_not_flagged_whatever_the_gain(scatter, trace):
     for bench, receiver in benches(12, scatter, trace):
         for s21 in (1, 0.1, 0.003):

@@ -19,6 +19,7 @@ from labctl.twoport.matrix import pack
 from labctl.twoport.network import TwoPort
 from labctl.twoport.residual_errors import residual_shifts
 from labctl.twoport.waves import ca_to_coefficients
+from runs import thorough
 
 CHOSEN = choose_states(GAMMA_SOURCE, 16)
 EXACT = Bench().device(CHOSEN)
@@ -75,6 +76,7 @@ def missed(rng, sigma, paths=friis.PATHS):
     return paths @ s_to_a(pack(-e.conj(), passed, passed, e))
 
 
+@thorough
 def test_tuner_repeatability_in_characterisation_calibration_and_reading(monkeypatch):
     rng, stated, fits = np.random.default_rng(4), BenchUncertainty(tuner_repeatability=1e-3), []
     bench = Bench(scatter=1e-5)

@@ -14,7 +14,7 @@ from labctl.physics.device import figures, grid, load, point
 from labctl.physics.device.tables import SOURCES
 from labctl.sequence.document import Document
 from labctl.twoport.correlation import BOLTZMANN, CHARGE, cy_to_ca, thermal
-from runs import THOROUGH
+from runs import thorough
 
 pytestmark = needs_devsim
 
@@ -143,7 +143,7 @@ def test_a_bias_that_fails_is_flagged_and_the_others_are_kept(monkeypatch):
     assert (kept.bias["vbe"], kept.flags, kept.y.shape) == (0.2, (), (1, 2, 2))
 
 
-@pytest.mark.skipif(not THOROUGH, reason="takes minutes; set LABCTL_THOROUGH")
+@thorough
 @pytest.mark.parametrize("name", ["sige_hbt", "mosfet_2d"])
 def test_halving_the_mesh_hardly_moves_nfmin(name):
     coarse, fine = (

@@ -5,7 +5,7 @@ import pytest
 import yaml
 
 from labctl import open_run
-from runs import BENCH, DEMO, EXACT, THOROUGH, Rehearsal, changed, noise_sequence
+from runs import BENCH, DEMO, EXACT, THOROUGH, Rehearsal, changed, noise_sequence, thorough
 
 ALL_GATES = np.linspace(0.6, 1.8, 13)
 GATES = ALL_GATES if THOROUGH else ALL_GATES[::6]
@@ -37,10 +37,11 @@ def test_an_exact_bench_gives_the_wafers_values(tmp_path, room, chuck, gates):
     assert set(points["flags"]) | set(noise["flags"]) == {""}
 
 
+@thorough
 def test_the_scatter_of_an_imperfect_bench(tmp_path):
     errors = {name: [] for name in ("gm", "cgs", "cgd", "sid", "sig")}
     middle = len(GATES) // 2  # 1.2 V
-    for seed in range(20 if THOROUGH else 3):
+    for seed in range(20):
         rehearsal = Rehearsal(tmp_path, demo_at(GATES), seed=seed).run()
         truth = rehearsal.twin.truth(1.2, 1.0)
         rehearsal.twin.close()

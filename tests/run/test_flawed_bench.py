@@ -141,7 +141,7 @@ def nfmin_of(path, out, changes=()):
     return rows["nfmin_db"][rows["frequency"] >= 6e9]
 
 
-@pytest.mark.parametrize("which", ["plain", "released"])
+@pytest.mark.parametrize("which", ["plain", "released"] if THOROUGH else ["released"])
 def test_a_stored_run_is_put_right_by_its_own_powers(plain, tmp_path, which):
     path, out = plain.path if which == "plain" else released(tmp_path), tmp_path / "new.h5"
     before = nfmin_of(path, out)

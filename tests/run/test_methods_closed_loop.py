@@ -77,11 +77,15 @@ def test_a_cold_sweep_gives_gd0_and_gamma(tmp_path):
 
 
 def test_series_resistances_from_the_cold_sweep_or_the_layout(tmp_path):
-    cold = Rehearsal(tmp_path, with_cold_sweep(series="cold"), changed(BENCH, **EXACT)).run()
+    cold = Rehearsal(
+        tmp_path, with_cold_sweep(series="cold", circuit="basic"), changed(BENCH, **EXACT)
+    ).run()
     assert cold.flagged("no_cold_resistances") == []
     assert len(set(cold.points()["rg"])) == 1
     assert cold.points()["rg"][-1] == pytest.approx(5.75, rel=0.1)
-    layout = Rehearsal(tmp_path, noise_sequence(extract={"known": {"rsh": "5.17 ohm"}})).run()
+    layout = Rehearsal(
+        tmp_path, noise_sequence(extract={"known": {"rsh": "5.17 ohm"}, "circuit": "basic"})
+    ).run()
     assert layout.points()["rg"] == pytest.approx(5.17 * 60 / (3 * 10**2 * 0.18))
 
 

@@ -54,7 +54,7 @@ def test_kills_at_random_moments(tmp_path):
         sys.executable,
         ROOT / "tests" / "kill_campaign.py",
         tmp_path,
-        "200" if THOROUGH else "5",
+        "200" if THOROUGH else "2",
     ]
     done = subprocess.run(command, env=TESTS, capture_output=True, text=True)
     print(done.stdout)

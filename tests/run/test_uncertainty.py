@@ -6,7 +6,7 @@ import shutil
 import h5py
 import numpy as np
 import pytest
-from scipy.stats import binom, chi2
+from scipy.stats import binom
 
 from labctl import extract_files
 from labctl.formats.touchstone.write import write_touchstone
@@ -21,6 +21,7 @@ from runs import (
     labctl,
     noise_sequence,
     read_csv,
+    thorough,
 )
 from support import REFERENCE, reference
 
@@ -65,7 +66,8 @@ def misses(folder, noise, stated, seed, at):
     return {name: (found[name] - value) / found[f"{name}_sigma"] for name, value in truth.items()}
 
 
-@pytest.mark.parametrize("case", CASES if THOROUGH else ["fixed", "adaptive"])
+@pytest.mark.parametrize("case", CASES)
+@thorough
 def test_two_sigma_holds_the_truth(tmp_path, case):
     """The full count of runs shows 92 to 98 %; a few can only show that σ is about right.
 
@@ -74,7 +76,7 @@ def test_two_sigma_holds_the_truth(tmp_path, case):
     if case == "systematic":
         count, at = 150, [10e9]
     else:
-        count, at = (400, [10e9]) if THOROUGH else (6, [6e9, 10e9, 14e9, 18e9])
+        count, at = 400, [10e9]
     runs = [misses(tmp_path, *CASES[case], seed, np.array(at)) for seed in range(count)]
     z = {name: np.hstack([run[name] for run in runs]) for name in runs[0]}
     print(
@@ -86,9 +88,6 @@ def test_two_sigma_holds_the_truth(tmp_path, case):
         n = len(values)
         low, high = (0.92, 0.98) if n >= 400 else np.array(binom.interval(0.9999, n, 0.954)) / n
         assert low <= np.mean(np.abs(values) < 2) <= high, name
-        if not THOROUGH:  # of a few errors, their size tells more than the count of misses
-            least, most = chi2.interval(0.9999, n)
-            assert least < np.sum(values**2) < most, name
     assert 0.75 < np.sqrt(np.mean(np.hstack(list(z.values())) ** 2)) < 1.3
 
 

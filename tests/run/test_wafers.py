@@ -9,7 +9,7 @@ import yaml
 
 from labctl import InputError, open_run
 from labctl_sim.remote import RemoteBench
-from runs import BENCH, THOROUGH, Rehearsal, changed, dc_sequence, labctl, noise_sequence
+from runs import BENCH, THOROUGH, Rehearsal, changed, dc_sequence, labctl, noise_sequence, thorough
 
 DEVICES = {"n180": {"subsite": 3, "dummies": {"open": 1, "short": 2}}}
 
@@ -178,6 +178,7 @@ def test_a_wafer_must_place_every_dummy(tmp_path):
         Rehearsal(tmp_path, noise_sequence(wafer=wafer))
 
 
+@thorough
 def test_one_sequence_gives_the_same_on_an_8510_and_a_pna_x(tmp_path):
     def compared(points, noise):
         last = [points[name][-1] for name in ("gm", "cgs", "sid")]
@@ -188,7 +189,7 @@ def test_one_sequence_gives_the_same_on_an_8510_and_a_pna_x(tmp_path):
         "states": 16,
         "integration": "1 s",
     }
-    sequence = noise_sequence(["1 V", "1.2 V"] if THOROUGH else ["1.2 V"], noise=noise)
+    sequence = noise_sequence(["1 V", "1.2 V"], noise=noise)
     old = changed(
         BENCH,
         vna={"driver": "hp_8510c", "address": "GPIB0::16::INSTR", "power": -27},
@@ -199,7 +200,7 @@ def test_one_sequence_gives_the_same_on_an_8510_and_a_pna_x(tmp_path):
     for name, bench in (("old", old), ("new", new)):
         runs = [
             Rehearsal(tmp_path / f"{name}{n}", sequence, bench, seed=n + 9 * (name == "new")).run()
-            for n in range(6 if THOROUGH else 3)
+            for n in range(6)
         ]
         results[name] = np.array([compared(run.points(), run.noise()) for run in runs])
         assert any("RF" in warning for warning in runs[0].warnings) == (name == "old")

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import labctl
-from runs import THOROUGH
+from runs import THOROUGH, thorough
 from transistors import score
 from transistors.cards import CARDS
 from transistors.folders import write_case
@@ -51,14 +51,14 @@ def test_foundry_models_come_back_within_their_error_bars(tmp_path):
     judge(cases, tmp_path, {("hicum_rising", "sic")})
 
 
-@pytest.mark.skipif(not THOROUGH, reason="takes minutes; set LABCTL_THOROUGH")
+@thorough
 def test_so_do_further_cards(tmp_path):
     for name, case in CARDS.items():
         write_case(case, tmp_path / name, tmp_path)
     judge([tmp_path / name for name in CARDS], tmp_path, set())
 
 
-@pytest.mark.skipif(not THOROUGH, reason="takes minutes; set LABCTL_THOROUGH")
+@thorough
 def test_cold_points_do_no_harm(tmp_path):
     for cold in sorted(FOUNDRY.glob("*/cold")):
         points = score.extract(cold.parent, 0, tmp_path, [cold])
@@ -67,6 +67,7 @@ def test_cold_points_do_no_harm(tmp_path):
             assert np.abs(found.error).max() < LIMITS["mosfet"][name], (cold, name)
 
 
+@thorough
 def test_points_below_threshold_and_with_an_open_channel_keep_their_error_bars(tmp_path):
     # The basic circuit gives the last point a gm of siemens, as if it alone were saturated.
     biases = ((0.43, 2.0), (1.19, 2.0), (1.9, 2.0), (1.19, 0.1), (1.9, 0.07))
@@ -122,7 +123,8 @@ def test_a_row_with_three_times_its_rn_hardly_moves_sid(tmp_path, circuit):
     assert after["sid"] == pytest.approx(before["sid"], rel=0.02, abs=0)
 
 
-@pytest.mark.parametrize("name", ["sky130_pmos", "ihp_vbic"][: 2 if THOROUGH else 1])
+@pytest.mark.parametrize("name", ["sky130_pmos", "ihp_vbic"])
+@thorough
 def test_ft_and_fmax_repeat_within_their_error_bars(tmp_path, name):
     found = [score.extract(FOUNDRY / name, seed, tmp_path, device=None) for seed in range(1, 21)]
     ft, ft_sigma, fmax, fmax_sigma = (
@@ -144,6 +146,7 @@ def test_a_known_value_takes_the_place_of_an_assumption(tmp_path):
 
 
 @pytest.mark.parametrize("circuit", ["basic", "full"])
+@thorough
 def test_what_cold_points_give_has_an_error_bar(tmp_path, circuit):
     case = few_points(FOUNDRY / "bsim4_nmos", tmp_path / "case", ["01", "04"])
     cold = [FOUNDRY / "bsim4_nmos" / "cold" / f"point_{k:02}.s2p" for k in (1, 3, 7, 9, 11, 13)]
