@@ -135,9 +135,7 @@ class Hbt(DeviceFile):
             contacts=contacts,
             ports=("base", "collector"),
             width=2 * shape.emitter_length,
-            temperature=self.temperature,
-            field_mobility=self.field_mobility,
-            recombination=self.recombination,
+            **self.physics,
         )
 
     def regions(self, structure: Structure) -> dict[str, Mask]:

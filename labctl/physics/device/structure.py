@@ -39,7 +39,9 @@ class Structure:
     temperature: float
     field_mobility: bool = True
     recombination: bool = True
+    surface_mobility: bool = False
     lifetime: float = 1e-7
+    relaxation_time: float = 0.0  # of the electrons' energy; zero is drift-diffusion
     mobility: tuple[float, float] | None = None  # constant, of electrons and holes, m²/Vs
 
     def __post_init__(self) -> None:

@@ -53,14 +53,16 @@ class Factors:
         return green
 
 
-def product(matrix: sparse.csr_array, vectors: Vectors) -> Vectors:
+def product(matrix: sparse.csr_array, vectors: Vectors, nodes: int) -> Vectors:
     """matrix @ vectors, without the rounding of large terms that cancel.
 
-    Raising every potential alike changes nothing, so each row sums to zero and may be applied
-    to differences from its own unknown. Those are small wherever the conductance is large.
+    Raising all three potentials alike changes nothing, so each row may be applied to their
+    differences from its own. Those are small wherever the conductance is large.
     """
     entries = matrix.tocoo()
-    terms = entries.data[:, None] * (vectors[entries.col] - vectors[entries.row])
+    own = np.where(entries.row < 3 * nodes, entries.row, entries.row - 2 * nodes)  # φn, for energy
+    is_potential = (entries.col < 3 * nodes)[:, None]
+    terms = entries.data[:, None] * (vectors[entries.col] - is_potential * vectors[own])
     total = np.zeros(vectors.shape, dtype=terms.dtype)
     np.add.at(total, entries.row, terms)
     return total

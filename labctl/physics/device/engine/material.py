@@ -9,6 +9,7 @@ from labctl.twoport.matrix import Real
 _VACUUM = 8.8541878128e-12
 OXIDE_PERMITTIVITY = 3.9 * _VACUUM
 GERMANIUM_GAP = 0.74  # eV per unit mole fraction, strained on silicon
+_SURFACE_REACH = 10e-9  # m
 
 # Arora, Hauser and Roulston 1982: least mobility, its span, and the doping half-way between.
 _ARORA = ((88e-4, 1252e-4, 1.26e23), (54.3e-4, 407e-4, 2.35e23))
@@ -54,3 +55,13 @@ def saturation_velocity(temperature: float, carrier: int) -> float:
     """Canali and others 1975."""
     velocity, exponent = ((1.07e5, 0.87), (8.37e4, 0.52))[carrier]
     return velocity * (300 / temperature) ** exponent
+
+
+def surface_scattering(field: Real, doping: Real, depth: Real, temperature: float) -> Real:
+    """What a surface adds to 1/μ of electrons: its phonons and its roughness.
+
+    Lombardi, Manzini, Saporito and Vanzi 1988, whose constants are for V/cm, cm⁻³ and cm²/Vs.
+    """
+    field, doping = field / 100, doping / 1e6
+    phonons = 4.75e7 / field + 1.74e5 * doping**0.125 / (temperature * np.cbrt(field))
+    return 1e4 * (1 / phonons + field**2 / 5.82e14) * np.exp(-depth / _SURFACE_REACH)

@@ -1,6 +1,7 @@
 """The grid as a DEVSIM device, and its values as arrays in the grid's own order."""
 
 import itertools
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -43,6 +44,7 @@ class Mesh:
             )
             self.devsim.finalize_mesh(mesh=self.name)
             self.devsim.create_device(mesh=self.name, device=self.name)
+        self.unknowns: Sequence[str] = ()  # by which each node model is differentiated
         self.shape, self.size = structure.shape, x.size
         # The grid's index of each of DEVSIM's nodes.
         self.order = np.array(self.call("get_node_model_values", name="coordinate_index"), int)
@@ -51,6 +53,7 @@ class Mesh:
         self.length = self.edges("EdgeLength")
 
         across, down = x[self.tail] != x[self.head], y[self.tail] != y[self.head]
+        self.down = down & ~across
         # A cell's diagonal has no cross-section, save for rounding.
         self.section = np.where(across & down, 0, self.edges("EdgeCouple")) * structure.width
         walls = faces(structure.y)
@@ -82,7 +85,24 @@ class Mesh:
 
     def add_edges(self, name: str, values: Real) -> None:
         self.call("edge_solution", name=name)
+        self.set_edges(name, values)
+
+    def set_edges(self, name: str, values: Real) -> None:
         self.call("set_edge_values", name=name, values=values.tolist())
+
+    def node_model(self, name: str, expression: str, like: str = "") -> None:
+        """A model and its derivatives, which are those of `like` where that is given."""
+        self.call("node_model", name=name, equation=expression)
+        for unknown in self.unknowns:
+            slope = f"diff({like or expression}, {unknown})"
+            self.call("node_model", name=f"{name}:{unknown}", equation=slope)
+
+    def edge_model(self, name: str, expression: str, by: Sequence[str], like: str = "") -> None:
+        """The same for an edge, differentiated `by` these unknowns at each of its ends."""
+        self.call("edge_model", name=name, equation=expression)
+        for end in (f"{unknown}@n{n}" for unknown in by for n in (0, 1)):
+            slope = f"diff({like or expression}, {end})"
+            self.call("edge_model", name=f"{name}:{end}", equation=slope)
 
     def mean(self, values: Real) -> Real:
         """Of a node quantity, on each edge."""

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from labctl.physics.device.engine import sources
+from labctl.physics.device.engine.energy import HEAT_CAPACITY
 from labctl.physics.device.engine.equations import Equations
 from labctl.physics.device.engine.linear import Factors, product
 from labctl.physics.device.engine.terminals import Terminals
@@ -51,6 +52,10 @@ class Linearised:
         self._local = {
             name: sources.diffusion_density(equations, c) for name, c in _CARRIERS.items()
         } | {"recombination": sources.recombination_density(equations)}
+        self._energy = HEAT_CAPACITY * sources.warmth(equations)[:, None]  # of an electron
+        self._relaxation = np.zeros(self._mesh.size)
+        if equations.relaxation_time:
+            self._relaxation = sources.relaxation_density(equations)
 
     def _grid(self, values: Any) -> Any:
         return values.reshape(*self._mesh.shape, *values.shape[1:])
@@ -63,20 +68,30 @@ class Linearised:
         green = factors.adjoint(terminals.conduction + s * terminals.charge)
         change = factors.follow(terminals.per_volt)
         # Weighting every row by the Green's function leaves an error of second order.
-        y = green.T @ product(matrix, change)
+        y = green.T @ product(matrix, change, mesh.size)
 
-        _, green_n, green_p = green.reshape(3, -1, 2)
+        _, green_n, green_p, *of_energy = green.reshape(-1, mesh.size, 2)
+        heat = of_energy[0] if of_energy else 0 * green_n
         per_volume = np.divide(1, mesh.volume, out=np.zeros(mesh.size), where=mesh.volume > 0)
         weight = (mesh.section * mesh.silicon / mesh.length)[:, None]
         noise, field = {}, {}
         for name, scalar in zip(_CARRIERS, (green_n, green_p), strict=True):
             across = scalar[mesh.head] - scalar[mesh.tail]
-            noise[name] = mesh.gather(_outer(across, self._edges[name]))
+            parts = (
+                _outer(
+                    own.carriers * across
+                    + (own.leaves * heat[mesh.tail].T - own.arrives * heat[mesh.head].T).T,
+                    own.density,
+                )
+                for own in self._edges[name]
+            )
+            noise[name] = mesh.gather(sum(parts))
             field[name] = mesh.gather(weight * np.abs(across) ** 2) * per_volume[:, None]
         pairs = self._local["recombination"] * mesh.volume
-        noise["recombination"] = _outer(green_p - green_n, pairs)
+        noise["recombination"] = _outer(green_p - green_n + self._energy * heat, pairs)
+        noise["electrons"] += _outer(heat, self._relaxation * mesh.volume)
 
-        psi, phi_n, phi_p = change.reshape(3, -1, 2)
+        psi, phi_n, phi_p = change.reshape(-1, mesh.size, 2)[:3]
         return Response(
             y=y,
             cy=np.sum(list(noise.values()), axis=(0, 1)),

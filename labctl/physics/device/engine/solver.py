@@ -1,5 +1,6 @@
 """A structure taken from bias to bias."""
 
+from collections import deque
 from dataclasses import dataclass
 from typing import Self
 
@@ -10,13 +11,20 @@ from labctl.physics.device.engine.equations import Equations
 from labctl.physics.device.engine.mesh import Mesh
 from labctl.physics.device.engine.newton import OperatingPoint, converge, equilibrium
 from labctl.physics.device.engine.response import Linearised, Response
+from labctl.physics.device.engine.sources import warmth
 from labctl.physics.device.engine.terminals import Terminals
 from labctl.physics.device.structure import Structure
+from labctl.twoport.correlation import CHARGE
 from labctl.twoport.matrix import Real
 
 _FIRST_STEP, _LEAST_STEP = 0.3, 1e-3  # V
 _FAILURES = 12  # in one ramp
 _EASY = 6  # iterations, after which the next step is longer
+_REMEMBERED = 8  # solutions
+
+
+def _distance(first: Real, second: Real) -> float:
+    return float(np.abs(first - second).max())
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +35,8 @@ class State:
     potential: Real  # V, of pure silicon's midgap
     electrons: Real  # m⁻³
     holes: Real
+    temperature: Real  # K, of the electrons
+    velocity: Real  # m/s: their mean, as (…, 2) along x and y
     volume: Real  # m³ of silicon that belong to each node
     point: OperatingPoint
 
@@ -38,10 +48,10 @@ class Solver:
     """
 
     def __init__(self, structure: Structure) -> None:
-        self._mesh = Mesh(structure)
+        self._mesh, self._temperature = Mesh(structure), structure.temperature
         self._equations = Equations(self._mesh, structure)
         self._terminals = Terminals(structure, self._equations)
-        self._point: OperatingPoint | None = None
+        self._solved: deque[OperatingPoint] = deque(maxlen=_REMEMBERED)
         self._linearised: Linearised | None = None
 
     def __enter__(self) -> Self:
@@ -51,7 +61,7 @@ class Solver:
         self._mesh.close()
 
     def solve(self, v_input: float, v_output: float, guess: State | None = None) -> State:
-        """Ramp from the last solution, which is kept if this one cannot be reached.
+        """Ramp to this bias. The last solution is kept if it cannot be reached.
 
         A `guess`, the state of a similar structure on the same grid, is tried before the ramp.
         """
@@ -60,22 +70,34 @@ class Solver:
             raise InputError("the bias must be finite")
         try:
             point = self._jump(bias, guess) or self._ramp(bias)
-            self._point, self._linearised = point, None
+            self._solved.append(point)
+            self._linearised = None
         finally:
             # Open devices are assembled together, so none may be left where it overflows.
-            self._equations.put(self._point.solution if self._point else self._terminals.rest)
+            self._equations.put(self._solved[-1].solution if self._solved else self._terminals.rest)
         mesh = self._mesh
         potential = self._equations.vt * point.solution[: mesh.size]
         arrays = potential, mesh.nodes("DensityN"), mesh.nodes("DensityP"), mesh.volume.copy()
         potential, electrons, holes, volume = (array.reshape(mesh.shape) for array in arrays)
-        return State(point.currents, potential, electrons, holes, volume, point)
+        kelvin = self._temperature * warmth(self._equations).reshape(mesh.shape)
+        velocity = self._velocity().reshape(*mesh.shape, 2)
+        return State(point.currents, potential, electrons, holes, kelvin, velocity, volume, point)
+
+    def _velocity(self) -> Real:
+        """The electrons' flux at each node, averaged over its edges each way, over their density."""
+        mesh = self._mesh
+        flow = -mesh.edges("CurrentN") * mesh.edges("EdgeCouple") * np.sign(mesh.head - mesh.tail)
+        moment = mesh.gather((flow * mesh.length)[:, None] * np.c_[~mesh.down, mesh.down])
+        charge = (CHARGE * mesh.nodes("DensityN") * mesh.volume)[:, None]
+        return np.divide(moment, charge, out=np.zeros(moment.shape), where=charge > 0)
 
     def small_signal(self, frequency: float) -> Response:
         """Admittance and noise about the last solution."""
-        if self._point is None:
+        if not self._solved:
             raise AnalysisError("no bias has been solved yet")
         if self._linearised is None:
-            self._linearised = Linearised(self._equations, self._terminals, self._point.solution)
+            solution = self._solved[-1].solution
+            self._linearised = Linearised(self._equations, self._terminals, solution)
         return self._linearised.at(frequency)
 
     def _converge(self, bias: Real, guess: Real) -> OperatingPoint:
@@ -93,11 +115,13 @@ class Solver:
             return None
 
     def _ramp(self, bias: Real) -> OperatingPoint:
-        point = self._point or self._converge(
-            np.zeros(2), equilibrium(self._equations, self._terminals)
-        )
+        """From the nearest of the last solutions, or from equilibrium if that is nearer."""
+        resting = bias * ~self._terminals.conduction.any(axis=0)
+        point = min(self._solved, key=lambda own: _distance(own.bias, bias), default=None)
+        if point is None or _distance(resting, bias) < _distance(point.bias, bias):
+            point = self._converge(resting, equilibrium(self._equations, self._terminals, resting))
         step, failures = _FIRST_STEP, 0
-        while (distance := float(np.abs(bias - point.bias).max())) > 0:
+        while (distance := _distance(point.bias, bias)) > 0:
             last = distance <= 1.2 * step
             goal = bias if last else point.bias + (bias - point.bias) * step / distance
             try:

@@ -12,7 +12,7 @@ class Terminals:
 
     def __init__(self, structure: Structure, equations: Equations) -> None:
         silicon = structure.silicon.ravel()
-        free = np.stack([np.ones_like(silicon), silicon, silicon])
+        free = np.stack([np.ones_like(silicon), *[silicon] * (len(equations.unknowns) - 1)])
         rest = np.zeros(free.shape)
         rest[0] = np.where(silicon, equations.neutral, 0)
         ports = np.zeros((*free.shape, 2))
@@ -23,7 +23,7 @@ class Terminals:
             if contact.name in structure.ports:
                 port = structure.ports.index(contact.name)
                 ports[0, nodes, port] = 1
-                ports[1:, nodes & silicon, port] = 1
+                ports[1:3, nodes & silicon, port] = 1
         self.free = free.ravel()
         self.rest: Real = rest.ravel()  # neutral silicon, and every contact at zero bias
         self.poisson = np.arange(free.size) < silicon.size  # the rows that hold charge
