@@ -77,7 +77,10 @@ def unit_of(name: str) -> str:
     name = (
         name
         if name in _units
-        else name.removesuffix("_sigma").removesuffix("_spot").removesuffix("_raw")
+        else name.removesuffix("_sigma")
+        .removesuffix("_spot")
+        .removesuffix("_raw")
+        .removesuffix("_terminal")
     )
     if name.endswith("_reached"):
         return "dB" if "_db" in name else "1"

@@ -28,7 +28,7 @@ def copy_to(target: Path, force: bool) -> list[Path]:
     texts = {
         f"{kind}.schema.json": json.dumps(schema, indent=1) for kind, schema in schemas.items()
     }
-    for source in sorted(folder().glob("*.yaml")):
+    for source in sorted([*folder().glob("*.yaml"), *folder().glob("*.lib")]):
         text = source.read_text(encoding="utf-8")
         kind = "sequence" if "\nsteps:" in text else "bench" if "driver:" in text else None
         line = f"# yaml-language-server: $schema={kind}.schema.json\n" if kind else ""

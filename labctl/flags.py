@@ -52,6 +52,7 @@ FLAGS = {
     "dummy_wrong_kind": "a dummy does not look like what it is named",
     "dummy_incomplete": "a dummy has frequencies with no value",
     "fixture_undetermined": "the data does not determine some of the fixture's elements",
+    "pads_undetermined": "the data cannot tell this device's pads from the device itself",
     "fixture_fit_poor": "the fixture's model does not describe the dummies",
     "over_deembedded": "the de-embedded device has a negative resistance",
     "noise_outside_s_band": "there are no S-parameters at this noise frequency",
@@ -103,3 +104,12 @@ def join_flags(flags: Iterable[str]) -> str:
 
 def split_flags(text: str) -> tuple[str, ...]:
     return tuple(text.split(";")) if text else ()
+
+
+# Those that leave a point, or one row of its noise, unfit to judge a model by.
+DOUBTFUL_BIAS = frozenset(
+    ("compliance", "skipped", "overrange", "bad_contact", "device_shorted", "not_converged")
+)
+DOUBTFUL_NOISE = frozenset(
+    ("noise_unphysical", "noise_undetermined", "noise_bound", "off_band_model", "noise_from_model")
+)

@@ -48,7 +48,17 @@ EXACT = {"simulation": {"imperfections": False}}
 THOROUGH = bool(os.environ.get("LABCTL_THOROUGH"))
 thorough = pytest.mark.skipif(not THOROUGH, reason="a campaign; set LABCTL_THOROUGH=1")
 TEXT = ("file", "device_name", "curve", "vth_method", "table", "column", "unit", "position")
-TEXT += ("flags", "method", "quantity", "form", "parameter", "source", "hypothesis")
+TEXT += (
+    "flags",
+    "method",
+    "quantity",
+    "form",
+    "region",
+    "carrier",
+    "parameter",
+    "source",
+    "hypothesis",
+)
 # PyYAML is ten times as fast where it was built with libyaml.
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)

@@ -17,13 +17,17 @@ wrdata sp.txt s_1_1 s_1_2 s_2_1 s_2_2 cy_1_1 cy_1_2 cy_2_1 cy_2_2
 """
 
 
+def need_ngspice():
+    if not shutil.which("ngspice"):
+        (pytest.fail if "CI" in os.environ else pytest.skip)("ngspice is not installed")
+
+
 def ngspice(folder, circuit, commands, floating=False):
     """What it prints. Any complaint fails the test.
 
     With nodes that are `floating` at DC, it may warn on its way to an operating point.
     """
-    if not shutil.which("ngspice"):
-        (pytest.fail if "CI" in os.environ else pytest.skip)("ngspice is not installed")
+    need_ngspice()
     deck = f"test\n{circuit}\n.control\nset numdgt=15\n{commands}\nquit\n.endc\n.end\n"
     (folder / "deck.cir").write_text(deck, encoding="utf-8")
     done = subprocess.run(

@@ -11,7 +11,7 @@ import numpy as np
 from labctl.analysis.settings import DEFAULT_TEMPERATURE
 from labctl.devices import DeviceKind, dc
 from labctl.devices.laws import Labels, alike
-from labctl.flags import join_flags, with_flags
+from labctl.flags import DOUBTFUL_BIAS, join_flags, with_flags
 from labctl.formats.bias import with_terminal_voltages
 from labctl.point_result import PointResult
 from labctl.records import DEVICE, SAME_TEMPERATURE
@@ -22,7 +22,6 @@ LEAST_POINTS = 5
 
 _SAME_VOLTAGE, _SAME_CURRENT = 0.002, 0.01  # V, and a share
 _REPEATS = 0.05  # of the largest current: how far a level's repeats may lie from their mean
-_UNFIT = {"compliance", "skipped", "overrange", "bad_contact", "device_shorted", "not_converged"}
 _INHERITED = ("not_settled", "drift", "device_changed")
 _SIGNED = ("vth", "vth_constant_current", "vgs_on", "id_on", "id_off")
 
@@ -65,7 +64,7 @@ class DcCurves:
         stated = {n: x for n, x in result.values.items() if math.isfinite(x)}
         values = with_terminal_voltages(stated) | {"wafer": wafer}
         needed = (*self._kind.terminals.output[1:], self._kind.terminals.control.voltage)
-        if _UNFIT.isdisjoint(result.flags) and all(
+        if DOUBTFUL_BIAS.isdisjoint(result.flags) and all(
             math.isfinite(values.get(n, math.nan)) for n in needed
         ):
             own = {name: values.get(name, math.nan) for name in self.names}

@@ -12,6 +12,7 @@ from labctl.analysis.comparison import compare
 from labctl.analysis.elements import CircuitFitter
 from labctl.analysis.figures import transit_frequencies
 from labctl.analysis.noise_columns import HIDDEN
+from labctl.analysis.pad_tuning import UNDETERMINED, tune_pads
 from labctl.analysis.settings import DEFAULT_TEMPERATURE, Settings
 from labctl.analysis.uncertainty import perturbations
 from labctl.analysis.uncertainty.assess import assess, variances_of
@@ -109,6 +110,27 @@ class SweepAnalysis:
         fixture = deembed.prepare(settings.method, dummies, settings.known, first, settings.device)
         parts = perturbations.dummy_noise(fixture, perturbations.REPEATS if settings.kind else 1)
         return cls(settings, dummies, fixture, perturbations.join(parts) if parts else None, live)
+
+    def with_tuned_pads(
+        self, first: Measurement, receiver: ReceiverCalibration | None
+    ) -> "SweepAnalysis":
+        """With the pads that this point's S and noise show."""
+        result, settings = unanalysed(first, self.settings), self.settings
+        temperature = result.values.setdefault("temperature", DEFAULT_TEMPERATURE)
+        errors = self.probed(first, receiver, temperature)[0]
+        result.device = errors.device
+        start, known = self.fitter.fit(result, {}, None).elements, self.fitter.held(result)
+        tuned = tune_pads(errors, self.fitter.kind, {**settings.known, **known}, start)
+        found = self.prepare(settings, {**self.dummies, **tuned.dummies}, errors.dut, self.live)
+        parts = [part for part in (found.dummy_noise, tuned.errors) if part and part.count]
+        found.dummy_noise = perturbations.join(parts) if parts else None
+        if tuned.doubt:
+            flags, warnings = (
+                (*found.fixture.flags, UNDETERMINED),
+                (*found.fixture.warnings, tuned.doubt),
+            )
+            found.fixture = replace(found.fixture, flags=flags, warnings=warnings)
+        return found
 
     def point(self, measurement: Measurement, receiver: ReceiverCalibration | None) -> PointResult:
         """A point's first results: noise fit, de-embedding, circuit, sources and uncertainties.

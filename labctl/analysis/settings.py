@@ -7,6 +7,7 @@ from typing import Any
 
 from labctl import deembed, units
 from labctl.bench_uncertainty import BenchUncertainty
+from labctl.deembed.methods import FITTED
 from labctl.devices import DeviceKind, kinds
 from labctl.devices.registry import every_kind
 from labctl.devices.two_port import TWO_PORT
@@ -40,6 +41,7 @@ class Settings:
     # The papers' circuit, a real transistor's, or whichever the data asks for.
     circuit: str = field(default="auto", metadata={"choices": CIRCUITS})
     compare: bool = False  # whether to try every other de-embedding method too
+    tune_pads: bool = False  # whether a fitted fixture's substrate is tuned to each device
     # Whether each frequency's noise stands alone, or one model is fitted over the band.
     noise_fit: str = field(default="spot", metadata={"key": None})
     # The fields of `BenchUncertainty`, and those of them that the bench file left out.
@@ -96,6 +98,9 @@ class Settings:
         _chosen("noise_fit", self.noise_fit, NOISE_FITS)
         if self.noise_fit == "band" and not kind:
             raise InputError("a fit over the band needs a kind of transistor", key="noise_fit")
+        if self.tune_pads and not (kind and self.method in FITTED):
+            cause = f"this needs a kind of transistor, and the method {' or '.join(FITTED)}"
+            raise InputError(cause, key="tune_pads")
         if self.circuit == "full" and not (kind and kind.full):
             able = " or ".join(name for name, own in kinds().items() if own.full)
             raise InputError(f"a full circuit needs a device of kind {able}", key="circuit")

@@ -18,6 +18,7 @@ from labctl.bench_uncertainty import BenchUncertainty, completed
 from labctl.devices import DeviceKind
 from labctl.errors import AnalysisError
 from labctl.flags import merge, split_flags
+from labctl.noise.receiver import ReceiverCalibration
 from labctl.noise.y_factor import AnyCalibration
 from labctl.point_result import PointResult, flagging_failure
 from labctl.records import SAME_TEMPERATURE, Measurement
@@ -193,14 +194,8 @@ class RunAnalysis:
         if (kind := sweep.settings.kind) and not kind.is_bipolar:
             self._cold.advance(kind, point, measurement)
         bare, receiver = unanalysed(measurement, sweep.settings), None
-        if measurement.network is not None and sweep.analysis is None:
+        if measurement.readings is not None:
             with flagging_failure(bare):
-                self._prepare(sweep, measurement, self._dummies.before(action, wafer_of(record)))
-        analysis = sweep.analysis if measurement.network else None
-        if analysis is None and (measurement.network or not measurement.readings):
-            return PointTask({}, bare)
-        with flagging_failure(bare):
-            if measurement.readings is not None:
                 key = int(record[SUMMARY]["calibration"][0])
                 if not self._source.has("calibrations", key):
                     raise AnalysisError("the point's noise calibration is lost")
@@ -208,6 +203,13 @@ class RunAnalysis:
                 sweep.receivers[key] = receiver
                 if error:
                     raise AnalysisError(error)
+        if measurement.network is not None and sweep.analysis is None:
+            with flagging_failure(bare):
+                dummies = self._dummies.before(action, wafer_of(record))
+                self._prepare(sweep, measurement, dummies, receiver)
+        analysis = sweep.analysis if measurement.network else None
+        if analysis is None and (measurement.network or not measurement.readings):
+            return PointTask({}, bare)
         return PointTask(record, bare, analysis, receiver, sweep.settings)
 
     def end_sweep(self) -> StoredSweep | None:
@@ -239,9 +241,18 @@ class RunAnalysis:
         key = int(record[SUMMARY]["calibration"][0]) if "powers" in record else -1
         return AnalysedPoint(record, sweep.receivers.get(key), self._source.get("results", point))
 
-    def _prepare(self, sweep: StoredSweep, first: Measurement, dummies: dict[str, TwoPort]) -> None:
+    def _prepare(
+        self,
+        sweep: StoredSweep,
+        first: Measurement,
+        dummies: dict[str, TwoPort],
+        receiver: AnyCalibration | None,
+    ) -> None:
         assert first.network is not None
         analysis = SweepAnalysis.prepare(sweep.settings, dummies, first.network, self._live)
+        if sweep.settings.tune_pads:
+            tuned = receiver if isinstance(receiver, ReceiverCalibration) else None
+            analysis = analysis.with_tuned_pads(first, tuned)
         sweep.warnings += [*analysis.fixture.warnings, *self._add_cold(analysis)]
         if sweep.settings.compare:  # so that the other methods are fitted once, not in each block
             analysis.point(replace(first, readings=None), None)

@@ -144,6 +144,9 @@ def make_parser() -> argparse.ArgumentParser:
         "--compare", action="store_true", help="also try every method that the dummies allow"
     )
     sub.add_argument(
+        "--tune-pads", action="store_true", help="tune the pads' substrate to each device"
+    )
+    sub.add_argument(
         "--bench", type=Path, metavar="B", help="take the stated uncertainties from this bench"
     )
     sub.add_argument(
@@ -189,6 +192,8 @@ def make_parser() -> argparse.ArgumentParser:
         sub = command(solver, "simulate.simulate", f"the noise of {text}", "RUN.h5", simulations)
         sub.add_argument("model", type=Path, metavar="MODEL.yaml")
         sub.set_defaults(solver=solver)
+    sub = command("spice", "simulate.spice", "a model card, in ngspice", "RUN.h5", simulations)
+    sub.add_argument("model", type=Path, metavar="MODEL.yaml")
     sub = command(
         "serve",
         "serve.serve",

@@ -7,6 +7,7 @@ from importlib.metadata import entry_points
 
 from labctl.columns import NOISE, declare, plain
 from labctl.devices import two_port
+from labctl.devices.band import PARAMETERS
 from labctl.devices.columns import bias
 from labctl.devices.hbt import Hbt
 from labctl.devices.hemt import Hemt
@@ -28,7 +29,8 @@ def register(kind: DeviceKind) -> None:
         raise TypeError(f"{type(kind).__name__} does not give {missing}")
     declare([*bias(kind), *kind.columns])
     for model in kind.models:
-        declare([*plain("dB", f"error_{model}"), *plain("dB", f"nfmin_db_{model}", NOISE)])
+        declare(plain("dB", f"error_{model}"))
+        declare(c for n, unit in PARAMETERS.items() for c in plain(unit, f"{n}_{model}", NOISE))
     for name, unit in (*kind.units.items(), *kind.conditions.items()):
         declare(plain(unit, name))
     _kinds[kind.name] = kind

@@ -10,15 +10,16 @@ from pathlib import Path
 
 from labctl.analysis.passes import ResultWriter
 from labctl.analysis.settings import Settings
-from labctl.physics.model import Model, Solved, source_columns
+from labctl.physics.model import Model, Solved, source_columns, terminal_columns
+from labctl.physics.spice import SpiceModel
 from labctl.point_result import PointResult
 from labctl.records import Measurement
 from labctl.sequence.document import Document
 from labctl.store import codec
 from labctl.store.meta import RunMeta
 from labctl.store.writer import RunWriter
-from labctl.twoport.convert import y_to_s
-from labctl.twoport.correlation import cy_to_ca
+from labctl.twoport.convert import s_to_y, y_to_s
+from labctl.twoport.correlation import ca_to_cy, cy_to_ca
 from labctl.twoport.network import TwoPort
 
 # The point, the most that there will be, its result, and the seconds that may be left.
@@ -30,9 +31,14 @@ def load(solver: str, document: Document) -> Model:
 
 
 def start(
-    solver: str, document: Document, out: Path, progress: Progress, warn: Callable[[str], None]
+    solver: str,
+    document: Document,
+    out: Path,
+    progress: Progress,
+    warn: Callable[[str], None],
+    model: Model | None = None,
 ) -> None:
-    model = load(solver, document)
+    model = model or load(solver, document)
     meta: RunMeta = {
         "points_planned": model.points,
         "device": {"kind": model.kind},
@@ -41,12 +47,19 @@ def start(
         "model": {"text": document.text, "folder": str(document.folder)},
         "units": dict(model.units),
     }
+    if isinstance(model, SpiceModel):
+        meta["model"]["tuned"] = model.values
     _solve(model, RunWriter(out, meta, warn=warn), progress, warn)
 
 
 def resume(meta: RunMeta, path: Path, progress: Progress, warn: Callable[[str], None]) -> None:
     document = Document(meta["model"]["text"], f"{path} (model)", Path(meta["model"]["folder"]))
-    model = load((meta["simulation"] or {})["solver"], document)
+    model: Model
+    if (solver := (meta["simulation"] or {})["solver"]) == "spice":
+        model = SpiceModel(document, warn)
+        model.values = dict(meta["model"]["tuned"])
+    else:
+        model = load(solver, document)
     writer = RunWriter(path, None, warn=warn)
     writer.event("resumed", f"resumed at point {writer.source.count('raw')}")
     _solve(model, writer, progress, warn)
@@ -83,11 +96,16 @@ def _solve(
 
 
 def _measurement(model: Model, solved: Solved) -> Measurement:
-    network, tables = None, dict(solved.tables)
+    network, tables = solved.network, dict(solved.tables)
+    if network:
+        cy = ca_to_cy(network.ca, s_to_y(network.s_at(network.noise_frequency)))
+        tables["noise"] = terminal_columns(model.kind, cy)
     if solved.frequency is not None and solved.y is not None and solved.cy is not None:
         f, cy = solved.frequency, solved.cy
         network = TwoPort(f, y_to_s(solved.y), f, cy_to_ca(cy, solved.y))
         # Straight from the solver, since far below cut-off S keeps few digits of the input's noise.
         tables["noise"] = {**source_columns(model.kind, cy), **solved.noise}
     values = {**solved.bias, **solved.values}
-    return Measurement(values, network, None, model.temperature, solved.flags, tables)
+    return Measurement(
+        values, network, None, solved.temperature or model.temperature, solved.flags, tables
+    )

@@ -8,6 +8,7 @@ from labctl.devices import kinds
 from labctl.store.layout import Table
 from labctl.twoport.correlation import correlation_coefficient
 from labctl.twoport.matrix import Complex, Real
+from labctl.twoport.network import TwoPort
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +23,10 @@ class Solved:
     noise: Mapping[str, Real] = field(default_factory=dict)  # and of noise.csv
     tables: Mapping[str, Table] = field(default_factory=dict)  # each exported as <name>.csv
     flags: tuple[str, ...] = ()
+    network: TwoPort | None = (
+        None  # in place of `y` and `cy`, where S and noise have their own grids
+    )
+    temperature: float | None = None  # where it is not the model's
 
 
 def source_columns(kind: str, cy: Complex) -> dict[str, Real]:
@@ -29,6 +34,11 @@ def source_columns(kind: str, cy: Complex) -> dict[str, Real]:
     c = correlation_coefficient(cy)
     sources = {name: cy[..., port, port].real for port, name in enumerate(kinds()[kind].sources)}
     return sources | {"c_real": c.real, "c_imag": c.imag}
+
+
+def terminal_columns(kind: str, cy: Complex) -> dict[str, Real]:
+    """The same of a whole device, whose resistances are part of it."""
+    return {f"{name}_terminal": column for name, column in source_columns(kind, cy).items()}
 
 
 class Model(Protocol):

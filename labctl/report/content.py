@@ -10,6 +10,7 @@ from labctl.devices.terminals import OUTPUT
 from labctl.files import short_names
 from labctl.flags import join_flags
 from labctl.report import facts
+from labctl.report.agreement import agreements
 from labctl.report.circuit import circuit
 from labctl.report.curves import ROLES, Curves, bias_names, dc_parameters
 from labctl.report.detail import MOST_DETAILS, Detailer, choose
@@ -64,7 +65,7 @@ def content_of(runs: Sequence[Run]) -> dict[str, Any]:
             return detailer.detail(source, point, codec.decode_result(source.get("results", point)))
         return detailer.detail(source, point, analysis.point(point))
 
-    return content(digests, details)
+    return content(digests, details) | {"agreement": list(agreements(runs, digests))}
 
 
 def content(digests: Sequence[Digest], details: Details) -> dict[str, Any]:

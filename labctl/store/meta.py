@@ -1,6 +1,6 @@
 """What a run file says of itself, beside its records. docs/run-file.md says where each is kept."""
 
-from typing import Any, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 
 class InstrumentMeta(TypedDict):
@@ -28,6 +28,7 @@ class ModelMeta(TypedDict):
 
     text: str
     folder: str
+    tuned: NotRequired[dict[str, float]]  # the parameters that a fit has changed in a card
 
 
 class RunMeta(TypedDict, total=False):

@@ -73,6 +73,32 @@ def test_the_intrinsic_collector_noise_is_shot_noise_where_the_terminals_is_not(
     assert solved.noise["sic_terminal"][0] > 2 * shot
 
 
+def test_at_low_injection_the_intrinsic_noise_is_van_vliets_and_has_its_own_regions():
+    solved = hbt()[1]
+    noise, regions = solved.noise, solved.tables["regions"]
+    for name in ("sib", "sic"):
+        assert noise[name][0] == pytest.approx(noise[f"{name}_van_vliet"][0], rel=0.03, abs=0)
+
+    def part(name, region, carrier):
+        rows = (regions["region"] == region) & (regions["carrier"] == carrier)
+        return regions[name][rows][0] / noise[name][0]
+
+    assert part("sic", "base", "electrons") > 0.97 and part("sib", "emitter", "holes") > 0.85
+
+
+def test_each_carrier_alone_gives_its_own_nfmin():
+    solved = hbt()[2]
+    regions = solved.tables["regions"]
+    for carrier in ("electrons", "holes"):
+        rows = (regions["frequency"] == 10e9) & (regions["carrier"] == carrier)
+        rows &= np.char.isalpha(regions["region"])
+        sia, sva, real, imag = (
+            regions[name][rows].sum() for name in ("sia", "sva", "siava_real", "siava_imag")
+        )
+        fmin = 1 + (real + np.sqrt(sia * sva - imag**2)) / (2 * BOLTZMANN * 290)
+        assert solved.noise[f"nfmin_db_{carrier}"][-1] == pytest.approx(10 * np.log10(fmin))
+
+
 def test_a_long_mosfet_has_the_gamma_of_the_channel_solver():
     bias = {"vgs": "1.5 V", "vds": "2 V"}
     long = {"geometry": {"length": "5 um", "oxide": "10 nm"}, "doping": {"body": "1e17 cm-3"}}

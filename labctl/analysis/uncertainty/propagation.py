@@ -59,7 +59,7 @@ def differences(outputs: Outputs, count: int) -> Outputs:
     for (table, name), values in outputs.items():
         rows = np.broadcast_to(values, (count, values.shape[-1]) if table == "noise" else count)
         change = rows[1:] - rows[0]
-        found[table, name] = (change + 180) % 360 - 180 if name.endswith("_deg") else change
+        found[table, name] = (change + 180) % 360 - 180 if "_deg" in name else change
     return found
 
 

@@ -81,6 +81,18 @@ def current_elements(fixture: Fixture) -> dict[str, Real]:
     return {name: value + changes[name] for name, value in fixture.elements.items()}
 
 
+def pads_and_lines(fixture: Fixture) -> tuple[Real, Real, Real]:
+    """A fitted fixture's values, and 10 pH in each line whose inductance no dummy has shown."""
+    model = fixture.model
+    assert isinstance(model, _Model)
+    own = np.array([np.equal(LINE_ELEMENTS, name) for name in ("ltml", "ltml_2")])
+    return (
+        model.pads.values,
+        model.lines.estimate.values,
+        1e-11 * own * (model.lines.source == "device"),
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class _Model:
     """The fitted circuit. For other dummies than its own, it takes one Gauss–Newton step."""

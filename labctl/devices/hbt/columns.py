@@ -1,11 +1,12 @@
 """The HBT's results."""
 
-from labctl.columns import NOISE, POINTS, Cell, Column, Group, Shown
+from labctl.columns import NOISE, POINTS, Cell, Column, Group, Shown, plain
 from labctl.devices.columns import TRANSCONDUCTANCE, element, source
 
 MODELS = {
     "model": "fitted sources",
     "spice": "SPICE",
+    "crowding": "SPICE with crowding",
     "van_vliet": "van Vliet",
     "transport": "transport",
 }
@@ -27,6 +28,10 @@ COLUMNS = (
     source("sic", "S_ic", POINTS, Shown.BUDGET | Shown.NOTEBOOK),
     source("sib", "S_ib", POINTS, Shown.NOWHERE),
     Column("tau_n", "s", "τ_n", group=Group.SOURCE, shown=Shown.BUDGET | Shown.NOTEBOOK),
+    Column("high_injection_factor", "1"),
+    *plain("1", "high_injection_factor gamma_opt_cost_y", NOISE),
+    *plain("ohm", "rn_cost_y", NOISE),
+    *plain("dB", "nfmin_cost_y_db", NOISE),
     Column("rb_h11", "ohm"),
     Column("rn_shot", "ohm"),
     Column("nf50_shot_db", "dB"),

@@ -3,12 +3,12 @@
 import numpy as np
 
 from labctl.circuits.netlist import Values
-from labctl.circuits.noise import noise_paths
-from labctl.devices.band import along, band_mean, filled, nfmin_db
+from labctl.circuits.noise import NoisePaths, noise_paths
+from labctl.devices.band import along, band_mean, cost_columns, filled, model_columns, nfmin_db
 from labctl.devices.hbt.circuit import netlist_of
 from labctl.devices.hbt.direct import h11_intercept
 from labctl.twoport.convert import Z0
-from labctl.twoport.correlation import BOLTZMANN, CHARGE, T0, correlation_coefficient
+from labctl.twoport.correlation import BOLTZMANN, CHARGE, T0, correlation_coefficient, cy_to_ca
 from labctl.twoport.matrix import Complex, Real, pack
 from labctl.twoport.network import TwoPort
 
@@ -52,8 +52,17 @@ def figures(
             nfmin_db(device.ca),
         )
         compared = np.isfinite(measured) & np.isfinite(cy).all(axis=(-2, -1))
-        for name, sources in predicted.items():
-            nfmin = band[f"nfmin_db_{name}"] = nfmin_db(paths.chain_noise(sources))
+        chains = {name: paths.chain_noise(sources) for name, sources in predicted.items()}
+        chains["crowding"] = chains["spice"] + _crowding(paths, elements, shot["sib"], temperature)
+        apart = predicted["model"] * np.eye(2)
+        band |= model_columns(chains) | cost_columns(
+            chains["model"], {"y": paths.chain_noise(apart)}
+        )
+        low_injection = predicted["van_vliet"][..., 0, 0].real
+        band["high_injection_factor"] = band["sib"] / low_injection
+        point["high_injection_factor"] = fitted["sib"] / low_injection[..., 0]
+        for name in chains:
+            nfmin = band[f"nfmin_db_{name}"]
             point[f"error_{name}"] = np.sqrt(
                 band_mean((nfmin - measured) ** 2, np.where(compared, 1.0, 0.0))
             )
@@ -115,6 +124,13 @@ def _van_vliet(
     kt, sib, sic = BOLTZMANN * along(temperature), along(sib), along(sic)
     cross = 2 * kt * gm * np.exp(-2j * np.pi * frequency * tau) - sic  # ⟨ic·ib*⟩
     return pack(4 * kt * gbe - sib, cross.conj(), cross, sic + 4 * kt * go)
+
+
+def _crowding(paths: NoisePaths, elements: Values, sib: Real, temperature: float | Real) -> Complex:
+    """What (10/3)·q·IB across the inner base resistance adds to the chain matrix (Cui 1.10)."""
+    ohms = elements["rb"] - elements.get("rbx", 0.0)
+    share = 5 / 3 * sib * ohms / (4 * BOLTZMANN * temperature)  # of that resistor's thermal noise
+    return cy_to_ca(along(share)[..., None, None] * paths.by_resistor["rbi"], paths.y)
 
 
 def _shot(conditions: Values, name: str) -> Real:

@@ -10,7 +10,7 @@ import numpy as np
 
 from labctl.circuits.netlist import Values
 from labctl.circuits.noise import noise_paths
-from labctl.devices.band import along, band_mean, filled, nfmin_db
+from labctl.devices.band import along, band_mean, filled, model_columns, nfmin_db
 from labctl.devices.hemt.circuit import NETLIST
 from labctl.twoport.correlation import BOLTZMANN, CHARGE, correlation_coefficient
 from labctl.twoport.matrix import Complex, Real, pack
@@ -87,9 +87,8 @@ def figures(
             np.asarray(x)[..., None, None, None]
             for x in (np.where(gg > 0, kelvin, 0), drain_kelvin(kelvin))
         )
-        predicted = nfmin_db(paths.chain_noise(first * gate + second * drain + shot))
-        missed = predicted - nfmin_db(device.ca)
-        noise[f"nfmin_db_{name}"] = predicted
+        noise |= model_columns({name: paths.chain_noise(first * gate + second * drain + shot)})
+        missed = noise[f"nfmin_db_{name}"] - nfmin_db(device.ca)
         point[f"error_{name}"] = np.sqrt(band_mean(missed**2, ones * np.isfinite(missed)))
     return filled(point, copies), filled(noise, (*copies, len(f)))
 

@@ -44,9 +44,8 @@ COLUMNS = (
     Column("k_nf_rg", "1/Hz"),
     *(Column(f"sid_{name}", "A^2/Hz") for name in COMPACT_MODELS),
     *plain("V^2/Hz", "svh", NOISE),
-    *plain("A^2/Hz", "sih", NOISE),
-    *plain("1", "ch_real ch_imag gamma_opt_mag_cui", NOISE),
+    *plain("A^2/Hz", "sih sig_from_rg sid_from_rg sig_from_bulk sid_from_bulk", NOISE),
+    *plain("1", "ch_real ch_imag gamma_opt_cost_y gamma_opt_cost_h", NOISE),
     *plain("dB", "nfmin_cost_y_db nfmin_cost_h_db", NOISE),
-    *plain("ohm", "rn_cui", NOISE),
-    *plain("deg", "gamma_opt_deg_cui", NOISE),
+    *plain("ohm", "rn_cost_y rn_cost_h", NOISE),
 )

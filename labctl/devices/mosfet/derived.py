@@ -7,7 +7,7 @@ import numpy as np
 
 from labctl.circuits.netlist import Value, Values
 from labctl.circuits.noise import noise_paths
-from labctl.devices.band import along, band_mean, filled, nfmin_db
+from labctl.devices.band import along, band_mean, cost_columns, filled, model_columns, nfmin_db
 from labctl.devices.mosfet import h11, predictions
 from labctl.devices.mosfet.band import (
     REFERENCE_FREQUENCY,
@@ -83,17 +83,20 @@ def figures(
     for index, matrix in enumerate(sources.values()):
         stack[index] = matrix
     paths = noise_paths(netlist_of(elements), elements, f, temperature)
-    curves = nfmin_db(paths.chain_noise(stack + flicker_matrix(elements, f)))
+    chains = dict(zip(sources, paths.chain_noise(stack + flicker_matrix(elements, f)), strict=True))
+    body = sum((c for name, c in paths.by_resistor.items() if name in BODY), 0 * paths.y)
+    for part, added in (("rg", paths.by_resistor["rg"]), ("bulk", body)):
+        noise |= {
+            f"sig_from_{part}": added[..., 0, 0].real,
+            f"sid_from_{part}": added[..., 1, 1].real,
+        }
     if "flicker" in elements:
-        body = sum((paths.by_resistor[name] for name in BODY), 0 * paths.y)
         noise["sid_body"] = congruence(inv(paths.transfer), body)[..., 1, 1].real
         noise["sid_flicker"] = along(elements["flicker"]) / f
         point["sid_body"] = noise["sid_body"].mean(axis=-1)
         point["flicker_corner"] = elements["flicker"] / band.sid
-    nfmin = dict(zip(sources, curves, strict=True))
-    noise |= {f"nfmin_cost_{form}_db": nfmin[form] - nfmin["model"] for form in "yh"}
-    nfmin["cui"] = cui.pop("nfmin_db_cui")
-    noise |= {f"nfmin_db_{name}": nfmin[name] for name in MODELS}
+    noise |= cost_columns(chains["model"], {form: chains[form] for form in "yh"})
+    noise |= model_columns({name: chains[name] for name in MODELS if name in chains})
     noise = filled(noise | cui, (*copies, len(f)))
 
     sid = dict(zip(sources, stack[..., 1, 1].real.sum(axis=-1) / len(f), strict=True))

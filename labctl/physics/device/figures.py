@@ -11,6 +11,7 @@ from labctl.twoport.correlation import (
     ca_to_cy,
     correlation_coefficient,
     cy_to_ca,
+    thermal,
 )
 from labctl.twoport.matrix import Complex, Real, congruence, inv, mul, pack
 from labctl.twoport.parameters import ca_to_parameters, db
@@ -25,8 +26,23 @@ def transit_frequency(y: Complex, frequency: float) -> float:
     return float(frequency / inverse.imag) if inverse.imag > 0 and y[1, 0].real > 0 else np.nan
 
 
-def nfmin_db(y: Complex, cy: Complex) -> float:
-    return float(db(ca_to_parameters(cy_to_ca(cy, y)).fmin))
+def nfmin_db(y: Complex, cy: Complex) -> Real:
+    return db(ca_to_parameters(cy_to_ca(cy, y)).fmin)
+
+
+@np.errstate(all="ignore")
+def of_channel(y: Complex, cy: Complex, gd0: float, temperature: float) -> dict[str, float]:
+    """A MOSFET's noise at one frequency, under the names that an extraction gives it."""
+    sid, gm, four_kt = cy[1, 1].real, y[1, 0].real, 4 * BOLTZMANN * temperature
+    found = {"gm": gm, "sid": sid, "c_imag": correlation_coefficient(cy).imag}
+    found |= {"gamma_gm": sid / (four_kt * gm) if gm > 0 else np.nan}
+    return {name: float(x) for name, x in found.items()} | {"gamma_gd0": sid / (four_kt * gd0)}
+
+
+def in_series(y: Complex, cy: Complex, z: Complex, temperature: float) -> tuple[Complex, Complex]:
+    """Y and C_Y with resistances at the terminals, and their thermal noise (Cui 2005, 2.3)."""
+    outwards = inv(np.eye(2) + mul(y, z))
+    return mul(outwards, y), congruence(outwards, cy + congruence(y, thermal(z, temperature)))
 
 
 def base_resistance(y: Complex) -> float:
@@ -50,6 +66,12 @@ def behind_rb(y: Complex, cy: Complex, rb: float) -> Complex:
     return congruence(inv(np.eye(2) - mul(y, pack(rb, 0, 0, 0))), cy)
 
 
+def van_vliet(y: Complex, rb: float, ib: float, ic: float, temperature: float) -> Complex:
+    """The intrinsic C_Y that van Vliet's model gives from the Y behind rb (Cui 1.14 to 1.16)."""
+    inner = mul(inv(np.eye(2) - mul(y, pack(rb, 0, 0, 0))), y)
+    return thermal(inner, temperature) + 2 * CHARGE * pack(-ib, -ic, -ic, ic)
+
+
 def compact_terms(
     y: Complex, rb: float, ib: float, ic: float, temperature: float
 ) -> dict[tuple[str, str], Complex]:
@@ -58,10 +80,10 @@ def compact_terms(
     They are the thermal noise of rb, and the shot noise of IB and of IC (Cui 2005, equations 4.5 to
     4.7).
     """
-    thermal = 4 * BOLTZMANN * temperature * rb * pack(1, 0, 0, 0)
+    of_rb = 4 * BOLTZMANN * temperature * rb * pack(1, 0, 0, 0)
     base = 2 * CHARGE * abs(ib) * pack(rb**2, rb, rb, 1)
     return {
-        ("4kT*rb", "holes"): ca_to_cy(thermal, y),
+        ("4kT*rb", "holes"): ca_to_cy(of_rb, y),
         ("2qIB", "holes"): ca_to_cy(base, y),
         ("2qIC", "electrons"): 2 * CHARGE * abs(ic) * pack(0, 0, 0, 1),
     }

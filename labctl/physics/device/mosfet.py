@@ -132,7 +132,9 @@ class Mosfet(DeviceFile):
         y = np.array([0, shape.junction_depth / 2, shape.depth])
         net = np.subtract(*self._dopants(x, y))
         if not (net[0, :2] > 0).all():
-            cause = "the contacts of source and drain, which reach half of junction_depth, need donors"
+            cause = (
+                "the contacts of source and drain, which reach half of junction_depth, need donors"
+            )
             raise InvalidKey(cause, "doping")
         if not (net[:, 2] < 0).all() or not (net[1] < 0).any():
             raise InvalidKey("the donors reach the body's contact", "doping")

@@ -97,7 +97,7 @@ class Optimisation:
                 vbe = self._reach_current(solver)
                 solved = point.solve_point(device, structure, solver, (vbe, self.goal.vce))
                 spot = solver.small_signal(device.spot)
-                values["spot_nfmin_db"] = figures.nfmin_db(spot.y, spot.cy)
+                values["spot_nfmin_db"] = float(figures.nfmin_db(spot.y, spot.cy))
                 values["peak_ft"] = self._peak_ft(solver, vbe)
         except AnalysisError:
             bias = device.describe((math.nan, self.goal.vce))

@@ -7,7 +7,7 @@ from labctl.physics.device.engine import Response, Solver, State
 from labctl.physics.device.hbt import Hbt
 from labctl.physics.device.mosfet import Mosfet
 from labctl.physics.device.structure import Structure
-from labctl.physics.model import Solved, source_columns
+from labctl.physics.model import Solved, source_columns, terminal_columns
 from labctl.store.layout import Table
 from labctl.twoport.correlation import BOLTZMANN
 
@@ -21,8 +21,10 @@ UNITS = tables.UNITS | {
     "gd0": "S",
     "jc": "A/m^2",
     "rb_circle": "ohm",
-    **dict.fromkeys(("c_mag", "ch_mag", "gamma", "c_real_terminal", "c_imag_terminal"), "1"),
-    **dict.fromkeys(("sib_terminal", "sic_terminal"), "A^2/Hz"),
+    **dict.fromkeys(("vgs_terminal", "vds_terminal"), "V"),
+    **dict.fromkeys(("nfmin_db_electrons", "nfmin_db_holes"), "dB"),
+    **dict.fromkeys(("sib_van_vliet", "sic_van_vliet"), "A^2/Hz"),
+    **dict.fromkeys(("c_mag", "ch_mag", "gamma"), "1"),
 }
 
 
@@ -49,9 +51,23 @@ def solve_point(
     ft = figures.transit_frequency(spot.y, device.spot)
     values["spot_ft"] = ft
 
+    for carrier in tables.CARRIERS:
+        alone = [sum(c for (_, own), c in part.items() if own == carrier) for part in parts]
+        noise[f"nfmin_db_{carrier}"] = figures.nfmin_db(y, np.array(alone))
+
     if isinstance(device, Mosfet):
         noise["gamma"] = cy[:, 1, 1].real / (4 * BOLTZMANN * device.temperature * values["gd0"])
-        profile = _along_channel(structure, state, spot)
+        values |= figures.of_channel(spot.y, spot.cy, values["gd0"], device.temperature)
+        profile, by_region = (
+            _along_channel(structure, state, spot),
+            tables.region_table(frequency, y, parts),
+        )
+        if (z := device.resistances.matrix).any():
+            noise |= source_columns("mosfet", cy)
+            y, cy = figures.in_series(y, cy, z, device.temperature)
+            noise |= terminal_columns("mosfet", cy)
+            outer = voltages + z.real @ state.currents
+            values |= {"vgs_terminal": float(outer[0]), "vds_terminal": float(outer[1])}
     else:
         rb = np.nan
         if np.isfinite(ft):
@@ -60,13 +76,17 @@ def solve_point(
         values |= {"jc": bias["ic"] / device.area, "rb_circle": rb}
         thermal = np.array([sum(part[key] for key in _MAJORITY) for part in parts])
         noise |= source_columns("hbt", figures.behind_rb(y, cy - thermal, rb))
-        noise |= {f"{name}_terminal": x for name, x in source_columns("hbt", cy).items()}
+        noise |= terminal_columns("hbt", cy)
+        currents = bias["ib"], bias["ic"]
         for part, here in zip(parts, y, strict=True):
-            part |= figures.compact_terms(here, rb, bias["ib"], bias["ic"], device.temperature)
+            part |= figures.compact_terms(here, rb, *currents, device.temperature)
+        model = figures.van_vliet(y, rb, *currents, device.temperature)
+        noise |= {"sib_van_vliet": model[:, 0, 0].real, "sic_van_vliet": model[:, 1, 1].real}
+        by_region = tables.region_table(frequency, y, parts, rb)
         profile = _in_depth(structure, state, spot, solver.small_signal(QUASI_STATIC))
     made = {
-        "map": tables.node_map(structure, state.volume, spot, device.spot),
-        "regions": tables.region_table(frequency, y, parts),
+        "map": tables.node_map(structure, state, spot, device.spot),
+        "regions": by_region,
         "profile": {"frequency": np.full_like(profile["potential"], device.spot), **profile},
     }
     return Solved(bias, frequency, y, cy, values, noise, made)
@@ -78,6 +98,7 @@ def _along_channel(structure: Structure, state: State, spot: Response) -> Table:
         "x": structure.x,
         "potential": state.potential[:, surface],
         "electrons": state.electrons[:, surface],
+        **tables.mean_motion(state, axis=1),
         **tables.contributions(state.volume, spot, structure.x, axis=1),
     }
 
@@ -91,6 +112,7 @@ def _in_depth(structure: Structure, state: State, spot: Response, slow: Response
         "potential": state.potential[0],
         "electrons": state.electrons[0],
         "holes": state.holes[0],
+        **tables.mean_motion(state, axis=0),
         "tau_diff": tables.differential_transit_time(structure, state.volume, slow),
         **tables.contributions(state.volume, spot, structure.y, axis=0),
     }

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from labctl.physics.device import representations
-from labctl.physics.device.engine import Response
+from labctl.physics.device import figures, representations
+from labctl.physics.device.engine import Response, State
 from labctl.physics.device.grid import faces
 from labctl.physics.device.structure import Structure
 from labctl.store.layout import Table
@@ -22,6 +22,8 @@ Parts = dict[tuple[str, str], Complex]  # in Y form, by region and carrier
 def _units() -> dict[str, str]:
     units = {"x": "m", "y": "m", "volume": "m^3", "region": "text", "carrier": "text"}
     units |= {"germanium": "1", "potential": "V", "tau_diff": "s/m"}
+    units |= {"electron_temperature": "K", "electron_velocity": "m/s"}
+    units |= dict.fromkeys(("sibic_real", "sibic_imag"), "A^2/Hz")
     units |= dict.fromkeys(("donors", "acceptors", *CARRIERS), "1/m^3")
     for source in SOURCES:
         for name, unit in representations.UNITS.items():
@@ -37,13 +39,15 @@ def _units() -> dict[str, str]:
 UNITS = _units()
 
 
-def node_map(structure: Structure, volume: Real, response: Response, frequency: float) -> Table:
+def node_map(structure: Structure, state: State, response: Response, frequency: float) -> Table:
     """The map of where the noise is made, with a row for each node of the silicon.
 
     A node's noise concentration is its local source times its impedance field |∇G|².
     """
     x, y = np.meshgrid(structure.x, structure.y, indexing="ij")
-    table = {"frequency": np.full(x.shape, frequency), "x": x, "y": y, "volume": volume}
+    table = {"frequency": np.full(x.shape, frequency), "x": x, "y": y, "volume": state.volume}
+    table["electron_temperature"] = state.temperature
+    table["electron_velocity"] = np.linalg.norm(state.velocity, axis=-1)
     for source in SOURCES:
         table[f"source_{source}_local"] = response.local_source[source]
         named = representations.columns(response.concentration[source], response.y)
@@ -65,16 +69,30 @@ def regional_parts(regions: Mapping[str, Mask], volume: Real, response: Response
     }
 
 
-def region_table(frequency: Real, y: Complex, parts: list[Parts]) -> Table:
-    """A row for each frequency, region and carrier."""
+def region_table(frequency: Real, y: Complex, parts: list[Parts], rb: float | None = None) -> Table:
+    """A row for each frequency, region and carrier. With an HBT's `rb`, its intrinsic noise too."""
     keys = list(parts[0])
     cy = np.array([[part[key] for key in keys] for part in parts])
     named = representations.columns(cy, y[:, None])
+    if rb is not None:
+        inner = figures.behind_rb(y[:, None], cy, rb)
+        named |= {"sib": inner[..., 0, 0].real, "sic": inner[..., 1, 1].real}
+        named |= {"sibic_real": inner[..., 0, 1].real, "sibic_imag": inner[..., 0, 1].imag}
     return {
         "frequency": np.repeat(frequency, len(keys)),
         "region": np.array([region for region, _ in keys] * len(parts)),
         "carrier": np.array([carrier for _, carrier in keys] * len(parts)),
         **{name: column.ravel() for name, column in named.items()},
+    }
+
+
+def mean_motion(state: State, axis: int) -> Table:
+    """The electrons' temperature, and their velocity along the profile, each averaged across it."""
+    count = state.electrons * state.volume
+    along = state.velocity[..., 1 - axis]
+    return {
+        "electron_temperature": np.average(state.temperature, axis, count),
+        "electron_velocity": np.average(along, axis, count),
     }
 
 

@@ -2,8 +2,9 @@
 
 The unknowns are the potential and the two quasi-Fermi potentials, in units of kT/q. A flux is
 then a product with expm1 of a difference, and not the difference of two large terms, so it
-keeps its digits at low bias. `energy` adds the electrons' temperature. Each row is what must be supplied to a node from outside: charge
+keeps its digits at low bias. Each row is what must be supplied to a node from outside: charge
 (C) or current (A). That is zero inside the device, and the terminal's share on a contact.
+`energy` adds a row for the electrons' temperature.
 """
 
 from dataclasses import dataclass
@@ -78,7 +79,9 @@ class Equations:
     def _recombination(self, structure: Structure) -> None:
         """Shockley–Read–Hall through midgap traps: R = Generation·(np/ni² − 1)."""
         rate = 1 / structure.lifetime if structure.recombination else 0
-        self.mesh.node_model("Generation", f"{rate:.17e} * Intrinsic^2 / (DensityN + DensityP + 2*Intrinsic)")
+        self.mesh.node_model(
+            "Generation", f"{rate:.17e} * Intrinsic^2 / (DensityN + DensityP + 2*Intrinsic)"
+        )
         # DEVSIM has no expm1(x), but x/B(x) is the same.
         self.mesh.node_model("Excess", "(PhiP - PhiN) / B(PhiP - PhiN)", like="exp(PhiP - PhiN)")
 

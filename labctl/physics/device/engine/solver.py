@@ -84,7 +84,7 @@ class Solver:
         return State(point.currents, potential, electrons, holes, kelvin, velocity, volume, point)
 
     def _velocity(self) -> Real:
-        """The electrons' flux at each node, averaged over its edges each way, over their density."""
+        """The electrons' flux at each node, as the mean of its edges, over their density."""
         mesh = self._mesh
         flow = -mesh.edges("CurrentN") * mesh.edges("EdgeCouple") * np.sign(mesh.head - mesh.tail)
         moment = mesh.gather((flow * mesh.length)[:, None] * np.c_[~mesh.down, mesh.down])

@@ -47,7 +47,10 @@ def diffusion(equations: Equations, carrier: str) -> list[EdgeSource]:
     ends = t[np.array([mesh.tail, mesh.head])]
     spread = ends**2 * (HEAT_CAPACITY + 1 / exprel(climb / ends) / exprel(-climb / ends))
     return [
-        *(EdgeSource(s, 1, e + climb / 2, e - climb / 2) for s, e in zip(flows, means, strict=True)),
+        *(
+            EdgeSource(s, 1, e + climb / 2, e - climb / 2)
+            for s, e in zip(flows, means, strict=True)
+        ),
         EdgeSource(np.sum(flows * spread, axis=0), 0, 1, 1),
     ]
 

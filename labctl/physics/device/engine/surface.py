@@ -24,7 +24,7 @@ class SurfaceMobility:
         self._doping = mesh.mean(structure.donors + structure.acceptors)
         self._depth = mesh.mean(np.broadcast_to(np.maximum(structure.y, 0), structure.shape))
         y, slopes = structure.y, np.zeros((len(structure.y), len(structure.y)))
-        slopes[np.ix_(y >= 0, y >= 0)] = np.gradient(np.eye(np.sum(y >= 0)), y[y >= 0], axis=0)
+        slopes[np.ix_(y >= 0, y >= 0)] = np.gradient(np.eye(len(y[y >= 0])), y[y >= 0], axis=0)
         at_nodes = sparse.kron(sparse.eye_array(len(structure.x)), slopes, format="csr")
         self._tail, self._head = (
             sparse.eye_array(mesh.size, format="csr")[ends] for ends in (mesh.tail, mesh.head)
