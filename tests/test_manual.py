@@ -12,6 +12,7 @@ from labctl.flags import FLAGS
 from labctl.sequence import bench_schema, schema, wafer
 from labctl.sequence.fields import Section
 from runs import DEMO, THOROUGH, changed, labctl, noise_sequence, plan_of
+from spice import need_ngspice
 from support import REFERENCE, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -40,6 +41,8 @@ def follow(page, earlier):
             ran += 1
         for line in body.splitlines() if language == "sh" else ():
             program, *arguments = shlex.split(line, comments=True)
+            if "spice" in arguments[:2]:
+                need_ngspice()
             outcome = labctl(*arguments)
             assert (program, outcome.status) == ("labctl", 0), (line, outcome.err)
             ran += 1
@@ -60,7 +63,13 @@ def shorter_demo(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     "pages",
     [
-        ["README.md", "docs/python.md", "docs/run-file.md", "docs/methods/y-factor.md"],
+        [
+            "README.md",
+            "docs/python.md",
+            "docs/run-file.md",
+            "docs/methods/y-factor.md",
+            "docs/methods/model-cards.md",
+        ],
         ["docs/first-bench.md"],
         ["docs/tutorial.md", "docs/report.md"],
         ["docs/files.md"],

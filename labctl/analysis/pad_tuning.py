@@ -4,12 +4,13 @@ The result is the dummies as they would be with that device's pads, so all that 
 any fixture. See docs/methods/fixture-models.md.
 """
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import least_squares
+from scipy.optimize import OptimizeResult, least_squares
 
 from labctl.analysis.uncertainty.linear_fit import factor
 from labctl.analysis.uncertainty.perturbations import Perturbations
@@ -32,9 +33,16 @@ from labctl.twoport.waves import ca_to_coefficients
 UNDETERMINED = "pads_undetermined"
 
 _WIDTH = 0.4  # of the prior on the logarithm of each substrate element
-_ENOUGH_DB = 0.05  # that 2σ of NFmin must stay within
+_ENOUGH_DB = 0.05  # that 3σ of NFmin must stay within
 _LEAST_TRACE_NOISE, _LEAST_SCATTER = 2e-5, 2e-4  # of S, and as a share of the noise
-_STEP = 1e-6
+_STEP, _MOST_STEPS = 1e-6, 100
+_REACH = 5.0  # of an unknown of the pads or the lines
+_RIVAL = 4.5  # in χ²/2: another minimum within this of the best is as good an answer
+_NO_FIT = (
+    "The device's circuit does not fit to within the scatter, so the data cannot tell the pads "
+    "from the device. The open's are kept, and the error bars allow them to differ."
+)
+_PAIRS = 3  # of further starts, on opposite sides of the open's pads
 _RIDGE = 0.01  # a device's element that nothing determines is uncertain by 1/this
 _POOR = 3.0  # χ² of the noise for each of its rows
 # The terms of the intrinsic noise, each with its power of frequency. The last is a base's.
@@ -155,6 +163,36 @@ class _Problem:
         rows = self.residual(x + _STEP * np.eye(len(x) + 1, len(x), -1))
         return np.asarray((rows[1:] - rows[0]).T / _STEP)
 
+    def solved(self, pads: Real, circuit: Mapping[str, float]) -> OptimizeResult:
+        def unknowns(pads: Real, values: list[float], lines: float) -> Real:
+            return np.r_[pads, np.arcsinh(np.array(values) / self.scale), lines, lines]
+
+        begun, reach = self.netlist.to_parameters(circuit), _REACH + 0 * pads
+        low = unknowns(-reach, [own.lower for own in self.free.values()], -_REACH)
+        high = unknowns(reach, [own.upper for own in self.free.values()], _REACH)
+        x = unknowns(pads, [begun.get(name, 0.0) for name in self.free], 0.0)
+        return least_squares(
+            lambda x: self.residual(x[None])[0],
+            np.clip(x, low + 1e-3, high - 1e-3),
+            self.jacobian,
+            (low, high),
+            x_scale="jac",
+            max_nfev=_MOST_STEPS,
+        )
+
+    def fits(self, x: Real) -> bool:
+        """Whether it leaves no more than scatter."""
+        error = np.moveaxis(self.s_error(x[None])[0], 0, -1)
+        of_noise = np.mean(self.noise_residual(x[None]) ** 2) if self.noisy.any() else 0.0
+        return bool((self.is_exact(x) or is_noise(error)) and of_noise < _POOR)
+
+    def is_exact(self, x: Real) -> bool:
+        return bool(np.abs(self.s_error(x[None])).max() < _LEAST_TRACE_NOISE)
+
+    def bare(self, pads: Real) -> TwoPort:
+        f, x = self._measured.frequency, np.r_[pads, 0, 0]
+        return TwoPort(f, self.fixture(x, f).remove_s(self._measured.s))
+
     def _whitened(self, ca: Complex) -> Real:
         x = np.einsum("fab,...fb->...fa", self._white, ca_to_coefficients(ca))
         return x.reshape(*x.shape[:-2], -1)
@@ -162,62 +200,45 @@ class _Problem:
 
 @np.errstate(all="ignore")
 def tune_pads(
-    errors: ErrorSources, kind: DeviceKind, known: Mapping[str, float], start: Mapping[str, float]
+    errors: ErrorSources,
+    kind: DeviceKind,
+    known: Mapping[str, float],
+    circuit_of: Callable[[TwoPort], Mapping[str, float]],
 ) -> TunedPads:
-    """`errors` is of the device with the open's pads, and `start` is its circuit with those."""
+    """`errors` is of the device with the open's pads. `circuit_of` fits a de-embedded device."""
+    start = circuit_of(errors.device)
     netlist = kind.netlist.having(start)
-    held = {
-        name.removesuffix("_2") + port
-        for name in known
-        for port in ("", "_2")[name.endswith("_2") :]
-    }
+    held = {*known, *(f"{name}_2" for name in known)}
     names = [n for n in PAD_ELEMENTS if n not in held and not n.startswith(("cpad", "cpp"))]
     fixed = netlist.to_parameters({n: x for n, x in known.items() if n in netlist.units})
-    tuned = np.array([np.equal(PAD_ELEMENTS, name) for name in names], float).reshape(
-        -1, len(PAD_ELEMENTS)
-    )
+    tuned = np.eye(len(PAD_ELEMENTS))[[PAD_ELEMENTS.index(name) for name in names]]
     problem, count = _Problem(errors, kind, netlist, fixed, tuned), len(names)
-
-    def unknowns(values: list[float], pads: float) -> Real:
-        return np.r_[np.full(count, pads), np.arcsinh(np.array(values) / problem.scale), pads, pads]
-
-    begun = netlist.to_parameters(start)
-    low = unknowns([p.lower for p in problem.free.values()], -5.0)
-    high = unknowns([p.upper for p in problem.free.values()], 5.0)
-    x = np.clip(unknowns([begun[name] for name in problem.free], 0.0), low + 1e-3, high - 1e-3)
-    found = least_squares(
-        lambda x: problem.residual(x[None])[0],
-        x,
-        problem.jacobian,
-        (low, high),
-        x_scale="jac",
-        max_nfev=150,
-    )
-    fits = (
-        is_noise(np.moveaxis(problem.s_error(found.x[None])[0], 0, -1))
-        or np.abs(found.fun).max() < 1
-    )
-    if problem.noisy.any():
-        fits &= np.mean(problem.noise_residual(found.x[None]) ** 2) < _POOR
-    x, spread = found.x, _WIDTH * np.eye(count)
-    if fits:
-        spread = factor(np.linalg.inv(found.jac.T @ found.jac)[:count, :count])
-    else:
-        x = 0 * x  # what the circuit lacks would be taken for the pads'
-    moved = x + _STEP * np.pad(spread, ((1, 0), (0, len(x) - count)))
+    # The circuit that fits behind the wrong pads may lead astray, so other pads are tried too.
+    minima = [problem.solved(np.zeros(count), start)]
+    draws = 0.3 * np.random.default_rng(0).choice([-1.0, 1.0], (_PAIRS, count))
+    for pads in np.stack([draws, -draws], axis=1).reshape(2 * _PAIRS, count):
+        if not problem.free or problem.is_exact(minima[-1].x):
+            break
+        minima.append(problem.solved(pads, circuit_of(problem.bare(pads))))
+    found, *others = sorted(minima, key=lambda minimum: minimum.cost)
+    x, spread = 0 * found.x, _WIDTH * np.eye(count)  # what a circuit lacks would pass for pads
+    if fits := problem.fits(found.x):
+        x, spread = found.x, factor(np.linalg.inv(found.jac.T @ found.jac)[:count, :count])
+    # Each error is a small step, but for that to a rival, which is too far for a slope.
+    steps = x + _STEP * np.pad(spread, ((1, 0), (0, len(x) - count)))
+    rivals = [own.x for own in others if fits and own.cost < found.cost + _RIVAL]
+    moved = np.vstack([steps, *rivals])
+    sizes = np.r_[[1 / _STEP] * count, [1 / math.sqrt(len(rivals) or 1)] * len(rivals)]
     dummies, changes = {}, {}
     for name, dummy in errors.fixture.dummies.items():
-        omega = 2 * np.pi * dummy.frequency
-        more = pad_admittance(problem.pad_values(moved), omega) - pad_admittance(
-            problem.pads, omega
+        tuned_y, own_y = (problem.fixture(at, dummy.frequency).y_pads for at in (moved, 0 * x))
+        s = _with_shunt(dummy.s, tuned_y - own_y)
+        dummies[name], changes[name] = (
+            replace(dummy, s=s[0]),
+            sizes[:, None, None, None] * (s[1:] - s[0]),
         )
-        s = _with_shunt(dummy.s, more)
-        dummies[name], changes[name] = replace(dummy, s=s[0]), (s[1:] - s[0]) / _STEP
-    return TunedPads(
-        dummies,
-        Perturbations(count, dummies=changes),
-        _doubt(problem, moved, changes["open"], fits),
-    )
+    doubt = _doubt(problem, moved, sizes, changes["open"]) if fits else _NO_FIT
+    return TunedPads(dummies, Perturbations(len(sizes), dummies=changes), doubt)
 
 
 def _with_shunt(s: Complex, y: Complex) -> Complex:
@@ -226,16 +247,11 @@ def _with_shunt(s: Complex, y: Complex) -> Complex:
     return np.asarray(2 * np.linalg.solve(np.eye(2) + half @ y * Z0, half + 0 * y) - np.eye(2))
 
 
-def _doubt(problem: _Problem, moved: Real, of_open: Complex, fits: bool) -> str:
-    if not fits:
-        return (
-            "The device's circuit does not fit to within the scatter, so the data cannot tell the "
-            "pads from the device. The open's are kept, and the error bars allow them to differ."
-        )
+def _doubt(problem: _Problem, moved: Real, sizes: Real, of_open: Complex) -> str:
     if problem.noisy.any():
         nfmin = nfmin_db(problem.device_noise(moved))
-        sigma = float(np.nanmax(np.linalg.norm(nfmin[1:] - nfmin[0], axis=0)) / _STEP)
-        is_enough, left = 2 * sigma < _ENOUGH_DB, f"up to {sigma:.2g} dB in NFmin"
+        sigma = float(np.nanmax(np.linalg.norm(sizes[:, None] * (nfmin[1:] - nfmin[0]), axis=0)))
+        is_enough, left = 3 * sigma < _ENOUGH_DB, f"up to {sigma:.2g} dB in NFmin"
     else:
         sigma = float(np.nanmax(np.linalg.norm(of_open, axis=0), initial=0))
         is_enough, left = sigma < POOR_FIT, f"up to {sigma:.2g} in their S"

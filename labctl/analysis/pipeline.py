@@ -118,9 +118,12 @@ class SweepAnalysis:
         result, settings = unanalysed(first, self.settings), self.settings
         temperature = result.values.setdefault("temperature", DEFAULT_TEMPERATURE)
         errors = self.probed(first, receiver, temperature)[0]
-        result.device = errors.device
-        start, known = self.fitter.fit(result, {}, None).elements, self.fitter.held(result)
-        tuned = tune_pads(errors, self.fitter.kind, {**settings.known, **known}, start)
+
+        def circuit_of(device: TwoPort) -> Mapping[str, float]:
+            return self.fitter.fit(replace(result, device=device), {}, None).elements
+
+        known = {**settings.known, **self.fitter.held(result)}
+        tuned = tune_pads(errors, self.fitter.kind, known, circuit_of)
         found = self.prepare(settings, {**self.dummies, **tuned.dummies}, errors.dut, self.live)
         parts = [part for part in (found.dummy_noise, tuned.errors) if part and part.count]
         found.dummy_noise = perturbations.join(parts) if parts else None

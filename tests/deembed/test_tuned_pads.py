@@ -90,9 +90,7 @@ def test_it_is_right_or_says_that_it_cannot_tell(tmp_path, bare, known, scatter,
     given = {"known": {name: TRUTH[name] for name in known}, "circuit": "basic"}
     error, sigma, flagged = extracted(tmp_path, bare, seed, scatter, tune_pads=True, **given)
     held = np.nanmean(np.abs(error) < 2 * sigma)
-    print(
-        f"{np.nanmean(error):+.3f} ± {np.nanmedian(sigma):.3f} dB, held {held:.2f}, {flagged}"
-    )
+    print(f"{np.nanmean(error):+.3f} ± {np.nanmedian(sigma):.3f} dB, held {held:.2f}, {flagged}")
     assert flagged or abs(np.mean(error)) < 0.05  # the mean, since each row has its own scatter
     assert not (np.abs(error) > 4 * sigma).any()
 

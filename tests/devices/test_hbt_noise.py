@@ -44,6 +44,21 @@ def test_van_vliet_is_the_transport_model_to_first_order_in_an_ideal_transistor(
     assert point["error_van_vliet"] < 1e-9
 
 
+def test_crowding_adds_its_noise_across_the_base_resistance():
+    """Cui 1.10. That current is a voltage at the input, so it adds to Rn alone."""
+    band = analyse(transistor(PLAIN), PLAIN, PLAIN)[1]
+    added = 10 / 3 * Q * PLAIN["ib"] * PLAIN["rb"] ** 2 / (4 * nodal.K * 290)
+    assert band["rn_crowding"] - band["rn_spice"] == pytest.approx(added, rel=1e-6)
+
+
+def test_the_high_injection_factor_scales_van_vliets_base_noise():
+    """Cui 1.28, for a base whose noise is three times that of its measured current."""
+    e = PLAIN | {"gbe": PLAIN["ib"] / 3 / (nodal.K * 300 / Q), "tau_n": 0.0}
+    point, band = analyse(transistor(e), e, e | {"ib": e["ib"] / 3})
+    assert point["high_injection_factor"] == pytest.approx(3, rel=1e-6)
+    assert band["high_injection_factor"] == pytest.approx(3, rel=1e-6)
+
+
 def test_parts_sum_to_the_device_and_rb_is_a_voltage_at_the_input():
     device = transistor(PLAIN)
     parts = hbt.noise_parts(device, PLAIN, hbt.noise_sources(device, PLAIN, 300.0), 300.0)
@@ -55,10 +70,10 @@ def test_parts_sum_to_the_device_and_rb_is_a_voltage_at_the_input():
 def test_without_currents_only_the_predictions_are_missing():
     point, band = analyse(transistor(PLAIN), PLAIN, {})
     missing = {name for name, value in (point | band).items() if np.isnan(value).any()}
-    assert missing == {"rn_shot", "nf50_shot_db"} | {
+    assert missing == {"rn_shot", "nf50_shot_db", "high_injection_factor"} | {
         f"{kind}_{name}"
-        for kind in ("error", "nfmin_db")
-        for name in ("spice", "van_vliet", "transport")
+        for kind in ("error", "nfmin_db", "rn", "gamma_opt_mag", "gamma_opt_deg")
+        for name in ("spice", "crowding", "van_vliet", "transport")
     }
     assert "unknown" not in map(unit_of, [*point, *band])
 

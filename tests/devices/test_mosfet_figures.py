@@ -240,3 +240,41 @@ def test_gate_resistance_from_layout():
     for name, value in (("gate_contacts", 3), ("length", 0)):
         with pytest.raises(InputError, match=name):
             mosfet.given_elements(stated | {name: value})
+
+
+def test_a_long_channels_models_and_the_cost_of_its_correlation(long):
+    """Van der Ziel: Rn = γ/gd0, and Yopt = ω·Cgs·(√(δ(1 − c²)/5γ) − j·(1 − c·√(δ/5γ))), δ = 4/3."""
+    device, _, noise = long
+    susceptance, root = 2 * np.pi * device.noise_frequency * 2 / 3 * CO, np.sqrt(0.4)
+
+    def gamma_opt(c):
+        y = 50 * susceptance * (root * np.sqrt(1 - c**2) - 1j * (1 - c * root))
+        return (1 - y) / (1 + y)
+
+    right = gamma_opt(0.3953)
+    assert noise["rn_van_der_ziel"] == close(2 / 3 / GD0 * 350 / 290, 1e-3)
+    assert 1 - noise["gamma_opt_mag_van_der_ziel"] == close(1 - np.abs(right), 2e-3)
+    assert noise["gamma_opt_deg_van_der_ziel"] == close(np.angle(right, deg=True), 2e-3)
+    assert noise["gamma_opt_cost_y"] == close(np.abs(gamma_opt(0) - right), 5e-3)
+    assert np.abs(noise["rn_cost_y"]).max() < 1e-3  # Rn is the drain's noise alone
+
+
+def test_what_the_gates_and_the_bulks_resistances_add():
+    """Guo and Lin's 4kT·Rg·gm² and 4kT·Rg·(ω·Cgg)², and the bulk's noise through cdb."""
+    e = CIRCUIT | {"rs": 0.0, "rd": 0.0}
+    f = np.array([1e7, 2e7, 3e7])
+    device = model_network(mosfet, e, CHEN, f, 300.0)
+    noise, omega = analysed(device, e)[1], 2 * np.pi * f
+    assert noise["sid_from_rg"] == close(4 * K * 300 * e["rg"] * e["gm"] ** 2, 1e-3)
+    wanted = 4 * K * 300 * e["rg"] * (omega * (e["cgs"] + e["cgd"])) ** 2
+    assert noise["sig_from_rg"] == close(wanted, 1e-3)
+    assert noise["sid_from_bulk"] == close(4 * K * 300 * e["rdb"] * (omega * e["cdb"]) ** 2, 1e-3)
+    assert noise["sig_from_bulk"].max() < 1e-9 * wanted.min()  # no cgb joins the gate to it
+
+
+def test_a_gate_with_extensions_vias_and_a_contact_is_cuis():
+    """Equation 1.105, for each of ten fingers."""
+    more = {"gate_extension": 0.5e-6, "rvia": 20.0, "vias": 2, "rho_contact": 25e-12}
+    given = LAYOUT | {"rsh": 8.0, "gate_contacts": 2} | more
+    finger = 8 * 6 / 0.18 / 12 + 8 * 0.5 / 0.18 / 2 + 20 / 2 / 2 + 25 / (6 * 0.18)
+    assert mosfet.given_elements(given) == {"rg": close(finger / 10, 1e-12)}

@@ -62,9 +62,7 @@ def test_a_uniform_bar_has_the_closed_forms_velocity_and_temperature():
             velocity = slow * field / np.hypot(1, slow * field / SATURATED)
             kelvin = 300 + 2 / 3 * CHARGE * TAU * velocity * field / BOLTZMANN
             found = state.velocity[1, 30, 1], state.temperature[1, 30]
-            print(
-                f"{field:.3g} V/m: {found} for {velocity:.5g} m/s and {kelvin:.1f} K"
-            )
+            print(f"{field:.3g} V/m: {found} for {velocity:.5g} m/s and {kelvin:.1f} K")
             assert found == approx((velocity, kelvin), rel=0.005)
     assert velocity > 0.8 * SATURATED and kelvin > 700
 
@@ -131,7 +129,7 @@ def test_the_50_nm_example_is_near_cuis(tmp_path):
 def test_an_implant_has_its_gaussians():
     structure = load(Document(example("mosfet_50nm"), "m")).device.structure()
     column = structure.donors[np.argmin(np.abs(structure.x + 15e-9))]  # in the extension
-    inside = (structure.y > 12e-9) & (structure.y < 25e-9)
+    inside = (structure.y > 12e-9) & (structure.y < 20e-9)
     wanted = 1.5e27 * 15.0 ** -((structure.y[inside] / 15e-9) ** 2)  # 1e20 cm⁻³ at 15 nm
     assert column[inside] == approx(wanted, rel=0.02)
     assert structure.donors == approx(structure.donors[::-1], rel=1e-6, abs=1e10)

@@ -90,7 +90,9 @@ def measure(tmp_path, card, seed):
         fmin, rn, gamma = ca_to_parameters(cy_to_ca(found.cy, found.y))
         head = [f"! Vgs = {vgs} V Vds = 1 V Id = {current} A", "! Temperature: 300 K"]
         noise = f / 1e9, 10 * np.log10(fmin), gamma, rn
-        _write(tmp_path / "exact" / f"{k}.s2p", head, f / 1e9, y_to_s(found.y), noise)
+        _write(
+            tmp_path / "exact" / f"{k}.s2p", head, f / 1e9, y_to_s(found.y).mT.reshape(-1, 4), noise
+        )
     add_scatter(tmp_path / "exact", tmp_path / "files", seed)
     do("extract files --out measured.h5 --force")
 

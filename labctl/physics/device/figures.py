@@ -36,7 +36,8 @@ def of_channel(y: Complex, cy: Complex, gd0: float, temperature: float) -> dict[
     sid, gm, four_kt = cy[1, 1].real, y[1, 0].real, 4 * BOLTZMANN * temperature
     found = {"gm": gm, "sid": sid, "c_imag": correlation_coefficient(cy).imag}
     found |= {"gamma_gm": sid / (four_kt * gm) if gm > 0 else np.nan}
-    return {name: float(x) for name, x in found.items()} | {"gamma_gd0": sid / (four_kt * gd0)}
+    found["gamma_gd0"] = sid / (four_kt * gd0)
+    return {name: float(x) for name, x in found.items()}
 
 
 def in_series(y: Complex, cy: Complex, z: Complex, temperature: float) -> tuple[Complex, Complex]:

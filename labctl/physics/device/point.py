@@ -57,7 +57,7 @@ def solve_point(
 
     if isinstance(device, Mosfet):
         noise["gamma"] = cy[:, 1, 1].real / (4 * BOLTZMANN * device.temperature * values["gd0"])
-        values |= figures.of_channel(spot.y, spot.cy, values["gd0"], device.temperature)
+        values |= figures.of_channel(y[0], cy[0], values["gd0"], device.temperature)
         profile, by_region = (
             _along_channel(structure, state, spot),
             tables.region_table(frequency, y, parts),

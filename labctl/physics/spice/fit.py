@@ -4,6 +4,7 @@ Each quantity is weighted by what the card leaves of it, so that none has to be 
 """
 
 import os
+import time
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -18,13 +19,15 @@ from labctl.twoport.matrix import Mask, Real
 
 Departures = Mapping[str, Sequence[np.ndarray]]  # as `agreement.departures` gives them
 
+_EVERY = 2.0  # s between two words of progress
 _PASSES, _MOST_RUNS = 4, 40
 _STEP = 1e-3  # of a parameter's range, for a slope
-_AT_BOUND = 1e-3
+_AT_BOUND, _UNDETERMINED = 1e-3, 0.25  # as shares of that range
 # No measurement is better than these, however few its rows. The last is that of a current.
 _LEAST = dict.fromkeys(S_PARTS, 1e-4) | {"nfmin_db": 0.003, "rn": 1e-3, "gamma_opt": 1e-3}
 _LEAST_OF_CURRENT = 1e-3
 _LOST = 1e3  # in σ: the residual of a row that the card no longer gives
+_ABSORBED = 2.0  # what the card lacks, over what shows: the parameters have taken up the rest
 _SHAPES = 3  # of a smooth error along frequency or bias: a level, a slope and a bow
 
 
@@ -114,7 +117,7 @@ def tune(
     """
     if (first := departures(start)) is None:
         raise InputError("the card as it is finds no solution at some of the run's biases")
-    rows, runs = _Rows.of(first), {}
+    rows, runs, said = _Rows.of(first), {}, [-np.inf]
     if len(rows.along) <= len(ranges):
         raise InputError(f"the run has only {len(rows.along)} usable values to fit")
 
@@ -129,9 +132,14 @@ def tune(
 
     def slopes(x: Real) -> Real:
         steps = np.where(x < 0.5, _STEP, -_STEP)
+        if time.monotonic() > said[-1] + _EVERY:
+            said.append(time.monotonic())
+            now = ", ".join(
+                f"{name} {value:.4g}" for name, value in zip(ranges, values(x), strict=True)
+            )
+            say(f"fitting, after {len(runs)} runs of ngspice: {now}")
         with ThreadPoolExecutor(os.cpu_count()) as pool:  # each waits for its own ngspice
             moved = np.array(list(pool.map(run, x + np.diag(steps))))
-        say(f"fitting: {len(runs)} runs of ngspice so far")
         return np.nan_to_num((moved - run(x)).T / steps)
 
     x = np.array([own.share(value) for own, value in zip(ranges.values(), start, strict=True)])
@@ -156,12 +164,16 @@ def tune(
     gain = covariance @ jacobian.T / size
     shared = np.array([of_bench.get(name.removesuffix(" im"), 0.0) for name in rows.quantity])
     of_noise = np.isin(rows.quantity, ("nfmin_db", "rn"))  # an error of the ENR moves both alike
-    common = np.vstack([rows.shapes(np.hypot(smooth, shared * ~of_noise)), shared * of_noise])
+    common = np.vstack(
+        [rows.shapes(np.hypot(_ABSORBED * smooth, shared * ~of_noise)), shared * of_noise]
+    )
     sigmas = np.sqrt(np.diag(covariance) + np.sum((gain @ common.T) ** 2, axis=1))
     tuned = []
     for (name, own), begun, share, sigma in zip(ranges.items(), start, x, sigmas, strict=True):
-        flags = ["at a bound"] * (min(share, 1 - share) < _AT_BOUND)
-        flags += ["undetermined"] * (sigma > 0.25)
+        is_open = sigma > _UNDETERMINED
+        flag = (
+            "undetermined" if is_open else "at a bound" if min(share, 1 - share) < _AT_BOUND else ""
+        )
         slope = abs(own.value(share + _STEP) - own.value(share - _STEP)) / (2 * _STEP)
-        tuned.append(Tuned(name, begun, own.value(share), float(sigma * slope), ", ".join(flags)))
+        tuned.append(Tuned(name, begun, own.value(share), float(sigma * slope), flag))
     return tuned

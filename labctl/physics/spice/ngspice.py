@@ -89,7 +89,7 @@ class Deck:
         with tempfile.TemporaryDirectory(prefix="labctl-") as name:
             folder = Path(name)
             lines = ["labctl", *self._included(folder, values), self.circuit, self._bench()]
-            lines += [".control", "set numdgt=15", "set appendwrite"]
+            lines += [".control", "set numdgt=15", "set appendwrite", "set num_threads=1"]
             lines += [line for k, point in enumerate(points) for line in _commands(k, point)]
             text = "\n".join([*lines, "quit", ".endc", ".end", ""])
             (folder / "deck.cir").write_text(text, encoding="utf-8")

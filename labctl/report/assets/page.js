@@ -7,7 +7,7 @@ const stale = new Set(); // sections not yet built from the present view
 let shared = null; // that view
 const $ = (selector) => document.querySelector(selector);
 
-/** `build(view)` returns {figures, note, choices, panel}. With no figure, the section is left out. */
+/** `build(view)` returns {figures, note, choices, panel}. One that names figures and has none is left out. */
 function section(id, title, build) {
   SECTIONS.push({ id, title, build });
 }
@@ -137,7 +137,7 @@ function showSection({ id, title, build }) {
     element("div", { className: "panel" })));
   const built = attempt(build, shared);
   const figures = (built.figures ?? []).flat(Infinity).filter((spec) => spec);
-  box.hidden = !figures.length && !built.failed;
+  box.hidden = !figures.length && !built.failed && !(built.panel && !built.figures);
   box.children[1].textContent = built.note ?? "";
   showChoices(box.children[2], built.choices ?? []);
   showFigures(box.children[3], id, figures);

@@ -5,7 +5,6 @@ section("agreement", "Model against measurement", () => {
   const cells = (row) => [row.names, String(row.points), ...names.map((name) => row.errors[name] ?? "")];
   return {
     note: "The rms error, over the points that both have and all their frequencies.",
-    figures: [],
     panel: [element("table", {}, tableRow("th", ["", "Points", ...names]), rows.map((row) => tableRow("td", cells(row))))],
   };
 });
