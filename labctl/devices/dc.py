@@ -20,7 +20,7 @@ COARSE_STEP = 0.11  # V
 _SLOPE_FROM, _DIBL_AT, _THRESHOLD_AT = 0.5e-9, 2e-9, 100e-9
 _LEAST_STEP = 0.025  # V: a derivative over less would be mostly the SMU's noise
 _LEAST_FLOOR, _ABOVE_FLOOR = 1e-13, 30
-_SPIKE = 1.5
+_SPIKE, _BASE_NOISE = 1.5, 2e-10  # a ratio, and A
 _AT_ZERO = 0.002  # V: a level of zero reads a little to either side
 _FORWARD_ACTIVE = (0.6, 1.4)  # V of VCE: past the knee, and before a fast device's avalanche
 
@@ -114,7 +114,7 @@ def has_spike(v: Real, i: Real) -> bool:
 
 def reverses(ic: Real, ib: Real) -> bool:
     """Whether the base's current turns round while the transistor conducts, as in avalanche."""
-    return bool((ib[ic > 1e-3 * ic.max()] < 0).any())
+    return bool(((ib < -_BASE_NOISE) & (ic > -10 * ib)).any())
 
 
 @np.errstate(all="ignore")

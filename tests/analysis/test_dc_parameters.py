@@ -125,3 +125,10 @@ def test_a_wrong_reading_is_flagged(tmp_path):
     laws = {"id": lambda vg, vd: ekv(vg, vd) * np.where(np.isclose(vg, 1) & (vd < 1), 0.7, 1)}
     rows = dc_of(tmp_path, ("vg", np.linspace(0, 1.5, 61)), ("vd", [0.1, 1.2]), laws)
     assert ["irregular_curve" in flags for flags in rows["flags"]] == [True, False]
+
+
+def test_avalanche_is_flagged(tmp_path):
+    laws = {"ic": lambda vb, vc: 1e-17 * np.exp(vb / VT)}
+    laws["ib"] = lambda vb, vc: laws["ic"](vb, vc) * (1 / 200 - (vc > 2) * (vb < 0.7) / 100)
+    rows = dc_of(tmp_path, ("vb", np.linspace(0.5, 0.9, 21)), ("vc", [1, 3]), laws)
+    assert ["irregular_curve" in flags for flags in rows["flags"]] == [False, True]
