@@ -233,7 +233,7 @@ def extract_files(
         series: "cold" takes the series resistances from the points at VDS = 0; "fit" fits them.
         circuit: "basic" is the papers' circuit and "full" a real transistor's; "auto" chooses.
         compare: Whether to try every other method that the dummies allow too.
-        tune_pads: Whether to tune a fitted fixture's substrate to each device's S and noise.
+        tune_pads: Whether to tune a fitted fixture's substrate to each sweep's first point.
         noise_fit: "band" fits one model to the noise of all frequencies; "spot" each by itself.
         bench: A bench file, whose `uncertainty` then enters the error bars. Where its ENR, losses
             or temperatures are not a run's, there is a warning.

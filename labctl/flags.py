@@ -77,6 +77,7 @@ FLAGS = {
     "irregular_curve": "a DC curve has a spike, repeats that disagree, or a reversed base current",
     "coarse_sweep": "the curve's steps are too large to give its threshold and slope well",
     # Any point
+    "back_diffusion": "hot electrons diffuse back from the collector, so go and fmax are unsure",
     "not_converged": "the solver found no solution at this bias",
     "analysis_failed": "the analysis stopped at this point; its raw data is kept",
 }

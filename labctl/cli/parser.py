@@ -144,7 +144,7 @@ def make_parser() -> argparse.ArgumentParser:
         "--compare", action="store_true", help="also try every method that the dummies allow"
     )
     sub.add_argument(
-        "--tune-pads", action="store_true", help="tune the pads' substrate to each device"
+        "--tune-pads", action="store_true", help="tune the pads to each sweep's first point"
     )
     sub.add_argument(
         "--bench", type=Path, metavar="B", help="take the stated uncertainties from this bench"

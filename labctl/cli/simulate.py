@@ -53,7 +53,6 @@ def spice(args: Namespace) -> None:
     with Signals():
         model.check()
         tuned = model.tune(lambda text: print(text, file=sys.stderr)) if cards else []
-        job.start("spice", document, args.out, _progress(), warn, model)
         for path, card in cards.items():
             with files.written_whole(path) as staged:
                 staged.write_bytes(model.tuned_text(card, path))
@@ -61,6 +60,7 @@ def spice(args: Namespace) -> None:
             with files.written_whole(table) as staged, CsvWriter(staged, Tuned._fields) as writer:
                 for row in tuned:
                     writer.write(row._asdict())
+        job.start("spice", document, args.out, _progress(), warn, model)
     summarise(args.out)
     if model.measured:
         with Run(model.inputs[-1]) as measured, Run(args.out) as made:

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from labctl.analysis.passes import ResultWriter
 from labctl.analysis.settings import Settings
+from labctl.errors import InputError
 from labctl.physics.model import Model, Solved, source_columns, terminal_columns
 from labctl.physics.spice import SpiceModel
 from labctl.point_result import PointResult
@@ -49,6 +50,7 @@ def start(
     }
     if isinstance(model, SpiceModel):
         meta["model"]["tuned"] = model.values
+        meta["model"]["cards"] = [card.digest for card in model.cards]
     _solve(model, RunWriter(out, meta, warn=warn), progress, warn)
 
 
@@ -58,6 +60,10 @@ def resume(meta: RunMeta, path: Path, progress: Progress, warn: Callable[[str], 
     if (solver := (meta["simulation"] or {})["solver"]) == "spice":
         model = SpiceModel(document, warn)
         model.values = dict(meta["model"]["tuned"])
+        for card, digest in zip(model.cards, meta["model"]["cards"], strict=True):
+            if card.digest != digest:
+                cause = f"it has changed since {path.name} was begun; put it back, or start again"
+                raise InputError(cause, file=card.path)
     else:
         model = load(solver, document)
     writer = RunWriter(path, None, warn=warn)

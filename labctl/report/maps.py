@@ -16,12 +16,15 @@ DECADES, STEPS = 30, 1000  # kept below a map's peak; and per decade, which give
 
 _PLACE = ("frequency", "x", "y")
 
+_MOTION = ("electron_temperature", "electron_velocity")
+
 Maps = dict[str, Any]
 
 
 def maps_of(table: Table) -> Maps | None:
-    """Each column `<what>_<carrier>_<quantity>` as levels on the grid (frequency, y, x)."""
+    """The electrons' motion and each `<what>_<carrier>_<quantity>`, as levels (frequency, y, x)."""
     names = [n for n, column in table.items() if n.count("_") > 1 and column.dtype.kind == "f"]
+    names += [n for n in _MOTION if n in table and np.ptp(table[n]) > 0]
     if not (names and table.keys() >= set(_PLACE) and len(table["x"])):
         return None
     (f, at), (x, across), (y, down) = (np.unique(table[n], return_inverse=True) for n in _PLACE)

@@ -29,6 +29,7 @@ class ModelMeta(TypedDict):
     text: str
     folder: str
     tuned: NotRequired[dict[str, float]]  # the parameters that a fit has changed in a card
+    cards: NotRequired[list[str]]  # the SHA-256 of each card's own file
 
 
 class RunMeta(TypedDict, total=False):

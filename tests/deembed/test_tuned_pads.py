@@ -92,7 +92,7 @@ def test_it_is_right_or_says_that_it_cannot_tell(tmp_path, bare, known, scatter,
     held = np.nanmean(np.abs(error) < 2 * sigma)
     print(f"{np.nanmean(error):+.3f} ± {np.nanmedian(sigma):.3f} dB, held {held:.2f}, {flagged}")
     assert flagged or abs(np.mean(error)) < 0.05  # the mean, since each row has its own scatter
-    assert not (np.abs(error) > 4 * sigma).any()
+    assert (np.abs(error) <= 4 * sigma)[np.isfinite(error)].all() and np.isfinite(error).any()
 
 
 def test_it_needs_a_fitted_fixture(tmp_path):

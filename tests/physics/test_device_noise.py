@@ -77,7 +77,7 @@ def test_at_low_injection_the_intrinsic_noise_is_van_vliets_and_has_its_own_regi
     solved = hbt()[1]
     noise, regions = solved.noise, solved.tables["regions"]
     for name in ("sib", "sic"):
-        assert noise[name][0] == pytest.approx(noise[f"{name}_van_vliet"][0], rel=0.03, abs=0)
+        assert noise[name] == pytest.approx(noise[f"{name}_van_vliet"], rel=0.03, abs=0)
 
     def part(name, region, carrier):
         rows = (regions["region"] == region) & (regions["carrier"] == carrier)

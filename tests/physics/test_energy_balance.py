@@ -133,3 +133,11 @@ def test_an_implant_has_its_gaussians():
     wanted = 1.5e27 * 15.0 ** -((structure.y[inside] / 15e-9) ** 2)  # 1e20 cm⁻³ at 15 nm
     assert column[inside] == approx(wanted, rel=0.02)
     assert structure.donors == approx(structure.donors[::-1], rel=1e-6, abs=1e10)
+
+
+def test_an_hbt_with_hot_electrons_is_flagged():
+    bias = {"vbe": "0.2 V", "vce": ["0 V", "0.25 V"]}
+    found = solved(
+        "sige_hbt", transport="energy-balance", mesh=0.25, bias=bias, frequencies="1 GHz"
+    )
+    assert [point.flags for point in found] == [(), ("back_diffusion",)]

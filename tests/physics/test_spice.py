@@ -1,6 +1,8 @@
 """`labctl simulate spice`, as a user would run it."""
 
+import re
 import shutil
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -8,6 +10,7 @@ import yaml
 from pytest import approx
 
 from labctl import open_run
+from labctl.cli.table import ResultTable
 from labctl.twoport.convert import y_to_s
 from labctl.twoport.correlation import cy_to_ca
 from labctl.twoport.parameters import ca_to_parameters
@@ -20,6 +23,7 @@ from transistors.ngspice_ports import simulate
 EXAMPLE = yaml.safe_load((ROOT / "sequences" / "spice_model.yaml").read_text())
 CARD = (ROOT / "sequences" / "nmos.lib").read_text()
 LIKE = {key: EXAMPLE[key] for key in ("device", "card", "circuit")} | {"like": "measured.h5"}
+ONE_BIAS = EXAMPLE | {"bias": {"vgs": "1 V", "vds": "1 V"}, "noise_frequencies": "20 GHz"}
 
 
 @pytest.fixture(autouse=True)
@@ -38,6 +42,11 @@ def do(command, status=0):
 def run_model(tmp_path, data, status=0):
     (tmp_path / "m.yaml").write_text(yaml.safe_dump(data, sort_keys=False))
     return do("simulate spice m.yaml --out model.h5 --force", status)
+
+
+def nfmin_db():
+    with open_run("model.h5") as run:
+        return run.noise()["nfmin_db"]
 
 
 @pytest.mark.parametrize(
@@ -122,11 +131,9 @@ def test_four_moved_parameters_are_found(tmp_path):
     )
     assert (np.abs(misses[0]) < 2).all() and held >= 0.9
     assert "runs of ngspice" in said and (tmp_path / "nmos.lib").read_text() == CARD
-    with open_run("model.h5") as run:
-        tuned = run.noise()["nfmin_db"]
+    tuned = nfmin_db()
     run_model(tmp_path, LIKE | {"card": "model_nmos.lib"})
-    with open_run("model.h5") as run:
-        assert run.noise()["nfmin_db"] == approx(tuned, abs=1e-5)
+    assert nfmin_db() == approx(tuned, abs=1e-5)
 
 
 def test_a_card_that_cannot_fit_has_wide_error_bars_and_flags(tmp_path):
@@ -155,6 +162,7 @@ def test_the_report_lays_the_model_against_the_measurement(tmp_path, visit):
         ({"circuit": "Rg gate g {nothing}\nM1 drain g 0 0 nch"}, "nothing"),
         ({"circuit": "M1 d g 0 0 nch"}, "nothing is joined to the node gate"),
         ({"circuit": None}, "say how the device is joined up"),
+        ({"bias": {"vgs": "1 V", "vds": "1 V", "vbs": "-1 V"}}, "joined to the node body"),
         ({"card": "none.lib"}, "none.lib: cannot be read"),
         ({"bias": {"vgs": "1 V"}}, "bias.vds: this key is required"),
         ({"fit": {"vth0": [0, 1]}}, "needs a measured run"),
@@ -171,6 +179,8 @@ def test_a_bad_model_is_refused_with_its_cause(tmp_path, keys, said):
         ("", {"vth": [0, 1]}, "did you mean 'vth0'"),
         ("", {"vth0": [0.5, 1]}, "not within these bounds"),
         (".model pch pmos level=54 vth0=-0.5\n", {"vth0": [0, 1]}, "Write it as MODEL.vth0"),
+        (".param x = 2 * 3\n", {"x": [0, 9]}, "name a parameter that is a number"),
+        ("", {"vth0": [0, 1], "nch.vth0": [0, 1]}, "means the same parameter"),
         (".param x={2*rgate}\n", {"x": [0, 1]}, "name a parameter that is a number"),
     ],
 )
@@ -179,9 +189,72 @@ def test_a_parameter_must_have_one_plain_value(tmp_path, more, fit, said):
     assert said in run_model(tmp_path, LIKE | {"fit": fit}, 2)
 
 
-def test_a_misspelt_parameter_gets_a_warning(tmp_path):
-    (tmp_path / "nmos.lib").write_text(CARD.replace("ntnoi", "ntnio"))
-    assert "ngspice ignores the card's ntnio" in run_model(tmp_path, EXAMPLE)
+@pytest.mark.parametrize(
+    ("card", "keys", "said"),
+    [
+        (CARD.replace("ntnoi", "ntnio"), {}, "ngspice ignores the card's ntnio"),
+        (CARD + ".temp 125\n", {}, ".temp is not used"),
+        (CARD, {"circuit": "M1 drain gate source bulk nch L=1u"}, "'bulk' is joined to nothing"),
+    ],
+    ids=["misspelt", "temperature", "loose node"],
+)
+def test_a_likely_slip_gets_a_warning(tmp_path, card, keys, said):
+    (tmp_path / "nmos.lib").write_text(card)
+    assert said in run_model(tmp_path, ONE_BIAS | keys)
+
+
+def test_a_subcircuit_needs_no_circuit_and_may_have_a_byte_order_mark(tmp_path):
+    lines = EXAMPLE["circuit"].replace("source source", "source body")
+    card = f"{CARD}.subckt rf drain gate source body\n{lines}.ends\n"
+    (tmp_path / "rf.lib").write_text(card, encoding="utf-8-sig")
+    bare = {key: value for key, value in ONE_BIAS.items() if key != "circuit"}
+    assert "warning" not in run_model(tmp_path, ONE_BIAS)
+    wanted = nfmin_db()
+    run_model(tmp_path, bare | {"card": "rf.lib"})
+    assert nfmin_db() == approx(wanted)
+
+
+def test_noise_between_the_frequencies_of_s_is_exact(tmp_path):
+    run_model(tmp_path, ONE_BIAS)
+    wanted = nfmin_db()
+    run_model(tmp_path, ONE_BIAS | {"frequencies": ["1 GHz", "40 GHz"]})
+    assert nfmin_db() == approx(wanted, abs=1e-6)
+
+
+def test_the_cause_is_shown_whatever_the_folders_name(tmp_path):
+    (tmp_path / "labctl").mkdir()
+    shutil.copy("nmos.lib", "labctl")
+    card = {"file": "labctl/nmos.lib", "section": "typical"}
+    assert "typical" in run_model(tmp_path, ONE_BIAS | {"card": card}, 2)
+
+
+def test_two_sections_of_a_library_are_tuned_from_their_bounds(tmp_path):
+    measure(tmp_path, CARD.replace("vth0=0.48", "vth0=0.55").replace("rgate=6", "rgate=9"), 0)
+    model = CARD.replace(".param rgate=6", "")
+    (tmp_path / "pdk.lib").write_text(f".lib r\n.param rgate=6\n.endl\n.lib tt\n{model}.endl\n")
+    cards = [{"file": "pdk.lib", "section": section} for section in ("r", "tt")]
+    run_model(tmp_path, LIKE | {"card": cards, "fit": {"vth0": [0.48, 0.7], "rgate": [6, 30]}})
+    written = dict(re.findall(r"(vth0|rgate)=(\S+)", (tmp_path / "model_pdk.lib").read_text()))
+    assert [float(written[name]) for name in ("vth0", "rgate")] == approx([0.55, 9], rel=0.01)
+
+
+def test_a_card_of_another_device_is_said_not_to_fit(tmp_path):
+    measure(tmp_path, CARD.replace("vth0=0.48", "vth0=0.25"), 0)
+    assert "poor fit" in run_model(tmp_path, LIKE | {"fit": {"cgdo": ["0.01n", "10n"]}})
+
+
+def test_an_interrupted_run_keeps_its_fit_and_resumes_only_with_the_same_card(tmp_path):
+    measure(tmp_path, CARD, 0)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(ResultTable, "lines", Mock(side_effect=KeyboardInterrupt))
+        run_model(tmp_path, LIKE | {"fit": {"rgate": [1, 30]}}, 1)
+    assert read_csv(tmp_path / "model_fit.csv")["value"] == approx([6], rel=0.01)
+    (tmp_path / "nmos.lib").write_text(true_card())
+    assert "nmos.lib: it has changed" in do("resume model.h5", 2)
+    (tmp_path / "nmos.lib").write_text(CARD)
+    do("resume model.h5")
+    with open_run("model.h5") as run:
+        assert len(run.points()["id"]) == 5
 
 
 def test_without_ngspice_it_says_how_to_get_it(tmp_path, monkeypatch):

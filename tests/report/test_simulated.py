@@ -23,6 +23,7 @@ def tables(size):
     x, y = (axis.ravel()[-2::-1] for axis in np.meshgrid(X, Y))
     shape = size * np.exp(-y / 5e-8) * (1 + x / 1e-7)
     nodes = {"frequency": np.full(len(x), 1e9), "x": x, "y": y}
+    nodes["electron_temperature"] = 300 + 1e9 * x
     for carrier, factor in (("electrons", 1e-3), ("holes", 1e-5)):
         nodes[f"source_{carrier}_local"] = factor * shape
         nodes[f"concentration_{carrier}_si2"] = factor * shape
@@ -41,7 +42,7 @@ def search(tmp_path, monkeypatch):
     class Search:
         kind, temperature, points = "hbt", 300.0, 4
         units = {"x": "m", "y": "m", "si2": "A^2/Hz", "peak_ft": "Hz", "spot_nfmin_db": "dB"}  # noqa: RUF012
-        units |= {"concentration_electrons_si2": "A^2/Hz/m^3"}
+        units |= {"concentration_electrons_si2": "A^2/Hz/m^3", "electron_temperature": "K"}
 
         def solve(self, done):
             for n, (nfmin, ft) in enumerate([(0.9, 50e9), (0.7, 40e9), (0.8, 47e9), (0.8, 47e9)]):
@@ -107,6 +108,8 @@ def test_a_device_has_maps_regions_profiles_and_its_search(visit, search, tmp_pa
     assert tab.plot("device-map-concentration", "p.data[0].x") == pytest.approx(
         [0, 0.05, 0.25, 0.4]
     )
+    hot = tab.plot("device-map-temperature", "p.data[0].z")[0]
+    assert hot == pytest.approx([300, 400, 700], rel=0.0012)
     assert "A²/Hz/m³" in tab.plot("device-map-concentration", "p.textContent")
     assert tab.traces("device-regions")["holes"]["x"] == pytest.approx([1, 2])
     assert tab.traces("device-regions")["electrons"]["x"] == [None, pytest.approx(4)]

@@ -67,10 +67,15 @@ def behind_rb(y: Complex, cy: Complex, rb: float) -> Complex:
     return congruence(inv(np.eye(2) - mul(y, pack(rb, 0, 0, 0))), cy)
 
 
-def van_vliet(y: Complex, rb: float, ib: float, ic: float, temperature: float) -> Complex:
-    """The intrinsic C_Y that van Vliet's model gives from the Y behind rb (Cui 1.14 to 1.16)."""
-    inner = mul(inv(np.eye(2) - mul(y, pack(rb, 0, 0, 0))), y)
-    return thermal(inner, temperature) + 2 * CHARGE * pack(-ib, -ic, -ic, ic)
+def van_vliet(
+    y: Complex, of_resistances: Complex, rb: float, ib: float, ic: float, temperature: float
+) -> Complex:
+    """The intrinsic C_Y that van Vliet's model gives from the intrinsic Y (Cui 1.14 to 1.16).
+
+    The resistances' share of 2kT(Y + Y†) is their own noise, however they are distributed.
+    """
+    inner = behind_rb(y, thermal(y, temperature) - of_resistances, rb)
+    return inner + 2 * CHARGE * pack(-ib, -ic, -ic, ic)
 
 
 def compact_terms(

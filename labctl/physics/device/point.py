@@ -80,7 +80,7 @@ def solve_point(
         currents = bias["ib"], bias["ic"]
         for part, here in zip(parts, y, strict=True):
             part |= figures.compact_terms(here, rb, *currents, device.temperature)
-        model = figures.van_vliet(y, rb, *currents, device.temperature)
+        model = figures.van_vliet(y, thermal, rb, *currents, device.temperature)
         noise |= {"sib_van_vliet": model[:, 0, 0].real, "sic_van_vliet": model[:, 1, 1].real}
         by_region = tables.region_table(frequency, y, parts, rb)
         profile = _in_depth(structure, state, spot, solver.small_signal(QUASI_STATIC))
@@ -89,7 +89,8 @@ def solve_point(
         "regions": by_region,
         "profile": {"frequency": np.full_like(profile["potential"], device.spot), **profile},
     }
-    return Solved(bias, frequency, y, cy, values, noise, made)
+    is_hot = isinstance(device, Hbt) and structure.relaxation_time > 0 and voltages[1] > voltages[0]
+    return Solved(bias, frequency, y, cy, values, noise, made, ("back_diffusion",) * is_hot)
 
 
 def _along_channel(structure: Structure, state: State, spot: Response) -> Table:

@@ -1,5 +1,6 @@
 """The text of a model card: finding a parameter in it, and writing it with other values."""
 
+import hashlib
 import math
 import re
 from collections.abc import Iterator, Mapping
@@ -10,10 +11,13 @@ from typing import NamedTuple
 
 from labctl.errors import InputError
 
+BOM = "\xef\xbb\xbf"  # UTF-8's byte-order mark, read as Latin-1
+
 _SCALES = {"meg": 1e6, "mil": 25.4e-6, "t": 1e12, "g": 1e9, "k": 1e3, "m": 1e-3}
 _SCALES |= {"u": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15, "": 1.0}
 _NUMBER = re.compile(rf"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)({'|'.join(_SCALES)})[a-z]*", re.I)
-_ASSIGNED = re.compile(r"(?<![\w.])([a-z_]\w*)\s*=\s*(\{[^}]*\}|'[^']*'|[^\s,()]+)", re.I)
+_TERMS = r"[^\s,()]+(?:\s+[-+*/]\s*[^\s,()]+)*"  # a value, or an expression with no braces
+_ASSIGNED = re.compile(rf"(?<![\w.])([a-z_]\w*)\s*=\s*(\{{[^}}]*\}}|'[^']*'|{_TERMS})", re.I)
 _INCLUDED = re.compile(
     r"""(?im)^([ \t]*\.(?:inc\w*|lib(?=[ \t]+\S+[ \t]+\w))[ \t]+)("[^"\n]+"|'[^'\n]+'|\S+)"""
 )
@@ -26,6 +30,7 @@ _TRAPS = (
         "with tnoimod=1, ngspice 39's BSIM 4.5 takes noise from rs where 4.8 adds it",
     ),
     (r"(?m)^\s*\.(?:hdl|verilog)\b|pre_osdi", "Debian's ngspice loads no Verilog-A"),
+    (r"(?m)^\s*\.temp\b", "its .temp is not used; the model file's key is 'temperature'"),
 )
 
 
@@ -60,6 +65,10 @@ class Card:
             return cls(path.absolute(), section, path.read_bytes().decode("latin-1"))
         except OSError as error:
             raise InputError(f"cannot be read: {error.strerror}", file=path) from None
+
+    @property
+    def digest(self) -> str:
+        return hashlib.sha256(self.text.encode("latin-1")).hexdigest()
 
     def statement(self, path: Path) -> str:
         """The line that brings this card, or an edited copy of it, into a deck."""
@@ -107,7 +116,7 @@ class Card:
                 return match[0]
             return f'{match[1]}"{Path(_as_read(self.path.parent), name)}"'
 
-        return _INCLUDED.sub(renamed, text).encode("latin-1")
+        return _INCLUDED.sub(renamed, text.removeprefix(BOM)).encode("latin-1")
 
 
 def _as_read(name: Path | str) -> str:

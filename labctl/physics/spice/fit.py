@@ -26,6 +26,10 @@ _AT_BOUND, _UNDETERMINED = 1e-3, 0.25  # as shares of that range
 # No measurement is better than these, however few its rows. The last is that of a current.
 _LEAST = dict.fromkeys(S_PARTS, 1e-4) | {"nfmin_db": 0.003, "rn": 1e-3, "gamma_opt": 1e-3}
 _LEAST_OF_CURRENT = 1e-3
+# A smooth error above these means the card of another device. The last is of a current or Rn.
+_POOR = dict.fromkeys(S_PARTS, 0.1) | {"nfmin_db": 0.3, "gamma_opt": 0.15}
+_POOR_SHARE = 0.2
+_INSIDE = 0.02  # the least share of its range at which a parameter starts: at 0 it would stay
 _LOST = 1e3  # in σ: the residual of a row that the card no longer gives
 _ABSORBED = 2.0  # what the card lacks, over what shows: the parameters have taken up the rest
 _SHAPES = 3  # of a smooth error along frequency or bias: a level, a slope and a bow
@@ -143,9 +147,10 @@ def tune(
         return np.nan_to_num((moved - run(x)).T / steps)
 
     x = np.array([own.share(value) for own, value in zip(ranges.values(), start, strict=True)])
-    size = rows.sizes(run(x))[0]
+    x = np.clip(x, _INSIDE, 1 - _INSIDE)
+    size = rows.sizes(np.nan_to_num(run(x)))[0]
     for _ in range(_PASSES):
-        x = least_squares(
+        found = least_squares(
             lambda x, size=size: np.nan_to_num(run(x) / size, nan=_LOST),
             x,
             lambda x, size=size: slopes(x) / size[:, None],
@@ -153,8 +158,8 @@ def tune(
             ftol=1e-5,
             xtol=1e-6,
             max_nfev=_MOST_RUNS,
-        ).x
-        before, (size, smooth) = size, rows.sizes(run(x))
+        )
+        x, before, (size, smooth) = found.x, size, rows.sizes(run(found.x))
         if np.allclose(size, before, rtol=0.1):
             break
 
@@ -168,12 +173,12 @@ def tune(
         [rows.shapes(np.hypot(_ABSORBED * smooth, shared * ~of_noise)), shared * of_noise]
     )
     sigmas = np.sqrt(np.diag(covariance) + np.sum((gain @ common.T) ** 2, axis=1))
+    allowed = [_POOR.get(name.removesuffix(" im"), _POOR_SHARE) for name in rows.quantity]
+    of_all = "poor fit" if (smooth > allowed).any() else "" if found.success else "not settled"
     tuned = []
     for (name, own), begun, share, sigma in zip(ranges.items(), start, x, sigmas, strict=True):
-        is_open = sigma > _UNDETERMINED
-        flag = (
-            "undetermined" if is_open else "at a bound" if min(share, 1 - share) < _AT_BOUND else ""
-        )
+        flag = "at a bound" if min(share, 1 - share) < _AT_BOUND else of_all
+        flag = "undetermined" if sigma > _UNDETERMINED else flag
         slope = abs(own.value(share + _STEP) - own.value(share - _STEP)) / (2 * _STEP)
         tuned.append(Tuned(name, begun, own.value(share), float(sigma * slope), flag))
     return tuned

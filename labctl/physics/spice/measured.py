@@ -31,10 +31,14 @@ def read_measured(path: Path, kind: DeviceKind, warn: Callable[[str], None]) -> 
     samples = [sample for result in found if (sample := sample_of(result, kind))]
     if not samples:
         names = " and ".join(terminal.voltage for terminal in kind.terminals)
-        raise InputError(f"no sound point states {names}", file=path)
+        cause = f"no sound point states {names}; `extract --known` can give a file its bias"
+        raise InputError(cause, file=path)
     if len(samples) < len(found):
         count = units.counted(len(found) - len(samples), "point")
         warn(f"{path}: left out {count} with a flag or with no bias")
+    cas = [s.network.ca[:, 0, 0] for s in samples if s.network and s.network.has_noise]
+    if left := sum(int(np.isnan(ca).sum()) for ca in cas):
+        warn(f"{path}: left out {left} of {sum(map(len, cas))} rows of noise, which are flagged")
     places = np.nan_to_num([[s.values.get(name, 0.0) for name in DEVICE] for s in samples])
     wafers = places[:, DEVICE.index("wafer")]
     wafers[:] = [joined.get(wafer, wafer) for wafer in wafers]

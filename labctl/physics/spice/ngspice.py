@@ -17,9 +17,10 @@ import numpy as np
 
 from labctl.devices import DeviceKind
 from labctl.errors import InputError
-from labctl.physics.spice.card import Assignment, Card
+from labctl.physics.spice.card import BOM, Assignment, Card
 from labctl.twoport.convert import s_to_y, y_to_s
 from labctl.twoport.correlation import cy_to_ca
+from labctl.twoport.grid import on_grid
 from labctl.twoport.matrix import Complex, Real, pack
 from labctl.twoport.network import TwoPort
 from labctl.units import ZERO_CELSIUS
@@ -45,7 +46,10 @@ flabctl 0 labctl4 vlabctl1 1
 llabctl labctl4 0 {_LAG}
 elabctl labctl3 labctl0 labctl4 0 1
 """
-_CAUSE = re.compile(r"error|fatal|unknown|could not|can't|cannot|undefined|singular|no such", re.I)
+_CAUSE = re.compile(
+    r"error|fatal|unknown|could not|can't|cannot|undefined|singular|no such|netlist line", re.I
+)
+_OF_BENCH = re.compile(r"(?<![/\\\w])[vhfle]?labctl\d?(?![/\\\w-])")  # and not part of a path
 _IGNORED = re.compile(r"unrecognized parameter \((\S+)\)")
 _LINES_SHOWN = 8
 
@@ -57,6 +61,12 @@ class Wanted(NamedTuple):
     temperature: float
     frequency: Real
     noise_frequency: Real
+
+    @property
+    def between(self) -> Real:
+        """The noise's frequencies that S lacks. The noise parameters need the exact Y there too."""
+        noisy = self.noise_frequency
+        return noisy[~on_grid(self.frequency, noisy)] if len(noisy) else noisy
 
 
 class Found(NamedTuple):
@@ -122,8 +132,9 @@ class Deck:
     ) -> Iterator[str]:
         for k, card in enumerate(self.cards):
             path = card.path
-            own = {place: x for (which, place), x in values.items() if which is card}
-            if own or (card.section and " " in str(path)):  # `.lib` takes no space in a name
+            own = {place: x for (which, place), x in values.items() if which.path == path}
+            # ngspice takes no byte-order mark, and its `.lib` no space in a name.
+            if own or card.text.startswith(BOM) or (card.section and " " in str(path)):
                 path = Path(f"card{k}.lib")
                 (folder / path).write_bytes(card.edited(own, folder / path))
             yield card.statement(path)
@@ -145,7 +156,7 @@ def _commands(k: int, point: Wanted) -> Iterator[str]:
     yield from ("destroy all", "op", f"wrdata {k}.dc i(vlabctl0) i(vlabctl1) i(vlabctl2)")
     for port in (1, 0):
         yield from (f"alter @vlabctl{port}[acmag]=1", f"alter @vlabctl{1 - port}[acmag]=0")
-        for sweep in _sweeps(point.frequency):
+        for sweep in (*_sweeps(point.frequency), *_sweeps(point.between)):
             yield from ("destroy all", f"ac {sweep}", f"wrdata {k}.y{port} i(vlabctl0) i(vlabctl1)")
     for output in range(4):
         for sweep in _sweeps(point.noise_frequency):
@@ -162,13 +173,14 @@ def _read(folder: Path, k: int, point: Wanted) -> Found | None:
             raise ValueError("an analysis failed")
         return rows
 
-    f, noisy = point.frequency, point.noise_frequency
+    f, noisy = np.r_[point.frequency, point.between], point.noise_frequency
     try:
         currents = -table("dc", 1)[0, 1::2]
         if not len(f):
             return Found(currents, None)
         columns = (table(f"y{port}", len(f)) for port in (0, 1))
         y = np.stack([-own[:, 1::3] - 1j * own[:, 2::3] for own in columns], axis=-1)
+        f, y = np.sort(f), y[np.argsort(f)]
         network = TwoPort(f, y_to_s(y))
         if not len(noisy):
             return Found(currents, network)
@@ -188,5 +200,5 @@ def _complaint(said: str) -> str:
     """From ngspice's first complaint on, which has the line at fault."""
     lines = [line.strip() for line in said.splitlines() if line.strip()]
     first = next((i for i, line in enumerate(lines) if _CAUSE.search(line)), 0)
-    shown = [line for line in dict.fromkeys(lines[first:]) if "labctl" not in line.lower()]
+    shown = [line for line in dict.fromkeys(lines[first:]) if not _OF_BENCH.search(line)]
     return "\n".join(f"  {line}" for line in shown[:_LINES_SHOWN])

@@ -1,7 +1,6 @@
 """A card at each of its biases, tuned first if the model file asks for that."""
 
 import itertools
-import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 
@@ -13,6 +12,7 @@ from labctl.errors import InputError, first_few, suggest
 from labctl.physics.model import Solved
 from labctl.physics.spice import fit, ngspice
 from labctl.physics.spice.card import Assignment, Card, number
+from labctl.physics.spice.circuit import joined_up, words
 from labctl.physics.spice.measured import Measured, read_measured
 from labctl.physics.spice.ngspice import Deck, Found, Wanted
 from labctl.physics.spice.schema import SpiceFile
@@ -45,8 +45,11 @@ class SpiceModel:
         self.cards = [Card.read(document.folder / own.file, own.section) for own in file.card]
         for trap in itertools.chain(*(card.traps() for card in self.cards)):
             warn(trap)
-        self._deck = Deck(self._kind, self.cards, self._circuit(), file.dialect, once)
-        self._places = {name: self._place(name) for name in file.fit}
+        circuit = joined_up(file, self.cards, document, warn)
+        self._deck = Deck(self._kind, self.cards, circuit, file.dialect, once)
+        self._places: dict[str, tuple[Card, Assignment]] = {}
+        for name in file.fit:
+            self._places[name] = self._place(name)
         self.inputs = [card.path for card in self.cards]
         self.measured: Measured | None = None
         if file.like:
@@ -54,13 +57,20 @@ class SpiceModel:
             self.measured = read_measured(self.inputs[-1], self._kind, warn)
         samples = self.measured.samples if self.measured else self._stated()
         self._samples, self._wanted = samples, [self._wanted_at(sample) for sample in samples]
+        for k, third in enumerate(self._kind.auxiliary, 2):
+            if any(any(w.volts[k:]) for w in self._wanted) and third.name not in words(circuit):
+                cause = (
+                    f"{third.voltage} is not 0 V, but nothing is joined to the node {third.name}"
+                )
+                raise document.error(("circuit",), cause)
         self.kind, self.temperature, self.points = file.device, DEFAULT_TEMPERATURE, len(samples)
         self.units: Mapping[str, str] = {}
         self.values: dict[str, float] = {}
 
     def check(self) -> None:
         """Raises InputError with ngspice's own words if it cannot run the card."""
-        self._deck.run([w._replace(frequency=_NONE) for w in spaced(self._wanted, 3)], {})
+        with_s = [wanted for wanted in self._wanted if len(wanted.frequency)]
+        self._deck.run(spaced(with_s or self._wanted, 3), {})
 
     def solve(self, done: Sequence[Mapping[str, float]]) -> Iterator[Solved]:
         for start in range(len(done), self.points, _AT_ONCE):
@@ -69,6 +79,7 @@ class SpiceModel:
             for sample, wanted, own in zip(
                 self._samples[part], self._wanted[part], found, strict=True
             ):
+                own = own or self._alone(wanted)
                 bias = {n: x for n in _COPIED if (x := sample.values.get(n, 0)) > 0}
                 yield Solved(
                     bias | self._bias(wanted, own),
@@ -104,19 +115,34 @@ class SpiceModel:
         return tuned
 
     def tuned_cards(self, out: Path) -> dict[Path, Card]:
-        """Where each card with a tuned parameter is written, beside the run file."""
-        cards = dict.fromkeys(card for card, _ in self._places.values())
-        return {out.with_name(f"{out.stem}_{card.path.name}"): card for card in cards}
+        """Where each file with a tuned parameter is written, beside the run file."""
+        cards = list({card.path: card for card, _ in self._places.values()}.values())
+        clash = len({card.path.name.lower() for card in cards}) < len(cards)
+        return {
+            out.with_name(f"{out.stem}_{f'{k}_' * clash}{card.path.name}"): card
+            for k, card in enumerate(cards, 1)
+        }
 
     def tuned_text(self, card: Card, path: Path) -> bytes:
-        values = {p: self.values[n] for n, (own, p) in self._places.items() if own is card}
+        values = {place: x for (own, place), x in self._at(self.values) if own.path == card.path}
         return card.edited(values, path)
+
+    def _at(self, values: Mapping[str, float]) -> list[tuple[tuple[Card, Assignment], float]]:
+        return [(self._places[name], x) for name, x in values.items()]
 
     def _run(self, wanted: Sequence[Wanted], values: Mapping[str, float]) -> list[Found | None]:
         try:
-            return self._deck.run(wanted, {self._places[name]: x for name, x in values.items()})
+            return self._deck.run(wanted, dict(self._at(values)))
         except InputError:  # the card itself has been checked, so these biases are at fault
             return [None] * len(wanted)
+
+    def _alone(self, wanted: Wanted) -> Found | None:
+        """A bias that failed among others, since ngspice may have stopped at an earlier one."""
+        try:
+            return self._deck.run([wanted], dict(self._at(self.values)))[0]
+        except InputError as error:
+            self._deck.warn(f"at some biases, {error}")
+            return None
 
     def _bias(self, wanted: Wanted, found: Found | None) -> dict[str, float]:
         bias = {}
@@ -156,30 +182,6 @@ class SpiceModel:
             noisy = np.array(spaced(f.tolist(), 5))
         return Wanted(tuple(volts), float(np.nan_to_num(kelvin, nan=DEFAULT_TEMPERATURE)), f, noisy)
 
-    def _circuit(self) -> str:
-        """The file's own lines, or else the cards' only subcircuit."""
-        nodes = [terminal.name for terminal in self._kind.terminals] + [self._kind.netlist.pins[-1]]
-        if circuit := self.file.circuit:
-            words = re.findall(r"\w+", circuit.lower())
-            if missing := [node for node in nodes[:2] if node not in words]:
-                cause = (
-                    f"nothing is joined to the node {missing[0]}; the nodes are {', '.join(nodes)}"
-                )
-                raise self._document.error(("circuit",), cause)
-            return circuit
-        found = {name: pins for card in self.cards for name, pins in card.subcircuits().items()}
-        for name, pins in found.items() if len(found) == 1 else ():
-            named = [pin.lower() for pin in pins]
-            if sorted(named) == sorted(nodes):
-                return f"xlabctl {' '.join(named)} {name}"
-        control, output, common = nodes
-        like = (
-            f"Q1 {output} {control} {common} npn"
-            if self._kind.is_bipolar
-            else f"M1 {output} {control} {common} {common} nch L=0.18u W=60u"
-        )
-        raise self._document.error(("circuit",), f"say how the device is joined up, as in '{like}'")
-
     def _place(self, name: str) -> tuple[Card, Assignment]:
         """Where a parameter, or `model.parameter`, has its value."""
 
@@ -200,6 +202,8 @@ class SpiceModel:
             lines = first_few([f"{own.owner} on line {own.line}" for _, own in found])
             raise refuse(f"it is set more than once: {lines}. Write it as MODEL.{plain}")
         (card, own), (low, high) = found[0], self.file.fit[name]
+        if any((card.path, own) == (c.path, place) for c, place in self._places.values()):
+            raise refuse("another name in 'fit' means the same parameter")
         if (value := number(own.written)) is None:
             raise refuse(
                 f"it is {own.written} on line {own.line}; name a parameter that is a number"

@@ -4,6 +4,7 @@ const SPECTRA = {
 };
 const COLOURED_DECADES = 8;
 const MAPS = { source: "Local source", field: "Impedance field", concentration: "Noise concentration" };
+const MOTION = { temperature: "Temperature", velocity: "Velocity" };
 
 function spectrumText(name) {
   const [, base, part] = name.match(/^(.*?)(?:_(real|imag))?$/s);
@@ -16,25 +17,26 @@ const splitColumns = (table) => Object.keys(table ?? {}).flatMap((name) => {
   return found ? [{ name, what: found[1], carrier: found[2], quantity: found[3] }] : [];
 });
 
-/** Densities are coloured by their logarithm; what has both signs, linearly about zero. */
+/** Densities are coloured by their logarithm; what has both signs, and the electrons' motion, linearly. */
 function heatMap(maps, at, { name, what, carrier }) {
   const [levels, peak] = [maps.levels[name][at], maps.peaks[name]];
   if (!peak) return null;
   const size = (level) => level && Math.sign(level) * peak * 10 ** (Math.abs(level) / maps.steps - maps.decades);
   const signed = levels.some((row) => row.some((level) => level < 0));
-  const [floor, scale] = [Math.log10(peak) - maps.decades, scaleFor(unitOf(name), signed ? peak : 0)];
-  const z = levels.map((row) => row.map((level) => (!known(level) ? null : signed ? size(level) * scale.factor : floor + level / maps.steps)));
+  const linear = signed || own(MOTION, what);
+  const [floor, scale] = [Math.log10(peak) - maps.decades, scaleFor(unitOf(name), linear ? peak : 0)];
+  const z = levels.map((row) => row.map((level) => (!known(level) ? null : linear ? size(level) * scale.factor : floor + level / maps.steps)));
   // A few nodes, as at a contact, may lie many decades above the rest, and must not take all the colours.
   const sorted = z.flat().filter(known).sort((a, b) => a - b);
   const zmax = Math.min(sorted.at(-1), sorted[Math.floor(0.9 * sorted.length)] + 3);
   const [x, y] = [axisOf("x", maps.x), axisOf({ name: "y", label: "Depth" }, maps.y)];
   // The mesh is uneven, so each node is given the cell that reaches halfway to its neighbours.
   const edges = (lines, axis) => [lines[0], ...lines.slice(1).map((line, i) => (line + lines[i]) / 2), lines.at(-1)].map(axis.scaled);
-  return figure(`map-${what}`, `${own(MAPS, what) ?? escaped(what)}, ${escaped(carrier)}`, [{
+  return figure(`map-${what}`, `${own(MAPS, what) ?? own(MOTION, what) ?? escaped(what)}, ${escaped(carrier)}`, [{
     type: "heatmap", x: edges(maps.x, x), y: edges(maps.y, y), z, hoverongaps: false,
-    ...(signed ? { colorscale: "RdBu", zmid: 0 } : { colorscale: "Viridis", zmax, zmin: Math.max(sorted[0], zmax - COLOURED_DECADES) }),
+    ...(signed ? { colorscale: "RdBu", zmid: 0 } : linear ? { colorscale: "Viridis" } : { colorscale: "Viridis", zmax, zmin: Math.max(sorted[0], zmax - COLOURED_DECADES) }),
     customdata: levels.map((row) => row.map(size)), hovertemplate: "%{x:.3~g}, %{y:.3~g}: %{customdata:.2e}<extra></extra>",
-    colorbar: { title: { text: signed ? scale.text : `log<sub>10</sub> of ${scale.text}`, side: "right" }, thickness: 12, outlinewidth: 0 },
+    colorbar: { title: { text: linear ? scale.text : `log<sub>10</sub> of ${scale.text}`, side: "right" }, thickness: 12, outlinewidth: 0 },
   }], { xaxis: x.layout, yaxis: { ...y.layout, autorange: "reversed" } });
 }
 
@@ -68,6 +70,7 @@ function deviceProfiles(whole, quantity, frequency) {
     plot("densities", "Carriers and doping", place, { name: "electrons", label: "Density", log: true },
       densities.map((s) => ({ ...s, y: s.y?.map((value) => (value > least ? value : null)) }))),
     one("potential", "Potential", "V"), one("germanium", "Germanium", "Mole fraction"), one("tau_diff", "Differential transit time", "dτ/dy"),
+    one("electron_temperature", "The electrons' temperature", "T"), one("electron_velocity", "The electrons' velocity", "v"),
   ];
 }
 
@@ -83,6 +86,7 @@ section("device", "Inside the device", (view) => {
   const frequency = view.frequency ?? content.spot;
   const at = maps && nearest(maps.frequency, frequency);
   const drawn = columns.filter((c) => c.carrier === carrier.value && [quantity.value, "local"].includes(c.quantity));
+  drawn.push(...Object.keys(MOTION).map((what) => ({ name: `electron_${what}`, what, carrier: "electrons" })).filter((c) => maps?.levels[c.name]));
   return {
     choices: [quantity, carrier],
     note: [
