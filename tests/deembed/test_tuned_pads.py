@@ -13,7 +13,7 @@ from labctl.twoport.convert import s_to_y, y_to_s
 from labctl.twoport.correlation import BOLTZMANN, ca_to_cy, cy_to_ca
 from labctl.twoport.network import TwoPort
 from labctl.twoport.parameters import ca_to_parameters, parameters_to_ca
-from runs import THOROUGH, labctl
+from runs import THOROUGH, labctl, thorough
 from support import REFERENCE, ROOT
 
 CASE = REFERENCE / "mos_lossy_substrate"
@@ -64,7 +64,7 @@ def extracted(folder, bare, seed, scatter, **options):
         with extract_files(folder / "dut.s2p", folder / "a.h5", dummies=dummies, **options) as run:
             noise = run.noise()
     error = noise["nfmin_db"] - 10 * np.log10(ca_to_parameters(device.ca).fmin)
-    return error, noise["nfmin_db_sigma"], "pads_undetermined" in noise["flags"][0]
+    return error, noise["nfmin_db_sigma"], noise["flags"][0]
 
 
 SEEDS = range(10 if THOROUGH else 1)
@@ -75,23 +75,29 @@ SEEDS = range(10 if THOROUGH else 1)
 def test_a_known_circuit_shows_its_pads(tmp_path, known, seed):
     given = {"known": {name: TRUTH[name] for name in known}, "circuit": "basic"}
     plain = extracted(tmp_path, CHEN, seed, 0, **given)[0]
-    error, _, flagged = extracted(tmp_path, CHEN, seed, 0, tune_pads=True, **given)
+    error, _, flags = extracted(tmp_path, CHEN, seed, 0, tune_pads=True, **given)
     print(f"{np.abs(error).max():.4f} dB; with the open's pads {np.nanmax(np.abs(plain)):.2f} dB")
-    assert np.abs(error).max() < 0.05 < np.nanmax(np.abs(plain)) and not flagged
+    assert np.abs(error).max() < 0.05 < np.nanmax(np.abs(plain))
+    assert "pads_undetermined" not in flags
 
 
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize(
     ("bare", "known", "scatter"),
-    [(CHEN, CIRCUIT, 1), (CHEN, (), 1), (BSIM4, (), 1), (BSIM4, (), 0)],
-    ids=["elements", "topology", "bsim4", "exact bsim4"],
+    [
+        pytest.param(CHEN, CIRCUIT, 1, id="elements"),
+        pytest.param(CHEN, (), 1, id="topology", marks=thorough),
+        pytest.param(BSIM4, (), 1, id="bsim4", marks=thorough),
+        pytest.param(BSIM4, (), 0, id="exact bsim4"),
+    ],
 )
 def test_it_is_right_or_says_that_it_cannot_tell(tmp_path, bare, known, scatter, seed):
     given = {"known": {name: TRUTH[name] for name in known}, "circuit": "basic"}
-    error, sigma, flagged = extracted(tmp_path, bare, seed, scatter, tune_pads=True, **given)
+    error, sigma, flags = extracted(tmp_path, bare, seed, scatter, tune_pads=True, **given)
     held = np.nanmean(np.abs(error) < 2 * sigma)
-    print(f"{np.nanmean(error):+.3f} ± {np.nanmedian(sigma):.3f} dB, held {held:.2f}, {flagged}")
-    assert flagged or abs(np.mean(error)) < 0.05  # the mean, since each row has its own scatter
+    print(f"{np.nanmean(error):+.3f} ± {np.nanmedian(sigma):.3f} dB, held {held:.2f}, {flags}")
+    # The mean, since each row has its own scatter.
+    assert "pads_undetermined" in flags or abs(np.mean(error)) < 0.05
     assert (np.abs(error) <= 4 * sigma)[np.isfinite(error)].all() and np.isfinite(error).any()
 
 

@@ -14,7 +14,7 @@ from labctl.cli.table import ResultTable
 from labctl.twoport.convert import y_to_s
 from labctl.twoport.correlation import cy_to_ca
 from labctl.twoport.parameters import ca_to_parameters
-from runs import THOROUGH, labctl, read_csv
+from runs import THOROUGH, labctl, read_csv, thorough
 from spice import need_ngspice
 from support import REFERENCE, ROOT
 from transistors.folders import _write, add_scatter
@@ -136,6 +136,7 @@ def test_four_moved_parameters_are_found(tmp_path):
     assert nfmin_db() == approx(tuned, abs=1e-5)
 
 
+@thorough
 def test_a_card_that_cannot_fit_has_wide_error_bars_and_flags(tmp_path):
     measure(tmp_path, true_card().replace("cjd=1m", "cjd=3m"), 0)
     run_model(tmp_path, LIKE | {"fit": BOUNDS | {"ntnoi": [1, 1.7], "cjs": ["0.1m", "5m"]}})

@@ -76,7 +76,7 @@ def test_a_sequence_may_keep_each_bias_for_a_whole_tour(tmp_path, keys):
     assert parts_of(made) == [] and len(readings_of(made, 2).state) == 6
 
 
-@pytest.mark.parametrize("stored", [2, 11, 20, 23] if THOROUGH else [11, 23])
+@pytest.mark.parametrize("stored", [2, 11, 20, 23] if THOROUGH else [11])
 def test_a_break_costs_no_reading(tmp_path, monkeypatch, stored):
     made, add = Rehearsal(tmp_path, sequence()), interleave.Parts.add
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import yaml
 
-from runs import BENCH, DEMO, EXACT, Rehearsal, changed, labctl, noise_sequence, read_csv
+from runs import BENCH, DEMO, EXACT, Rehearsal, changed, labctl, noise_sequence, read_csv, thorough
 from support import ROOT
 
 GATES = ["1 V", "1.2 V"]
@@ -76,6 +76,7 @@ def test_a_cold_sweep_gives_gd0_and_gamma(tmp_path):
     )
 
 
+@thorough
 def test_series_resistances_from_the_cold_sweep_or_the_layout(tmp_path):
     cold = Rehearsal(
         tmp_path, with_cold_sweep(series="cold", circuit="basic"), changed(BENCH, **EXACT)

@@ -78,7 +78,7 @@ except RunError as error:
 
 
 @posix
-@pytest.mark.parametrize("size", [52_000, 120_000, 220_000])
+@pytest.mark.parametrize("size", [52_000, 120_000, 220_000] if THOROUGH else [120_000])
 def test_a_file_that_cannot_grow_ends_in_a_safe_bench_and_a_readable_run(tmp_path, size):
     """The journal reaches these sizes with the points, their first results and the refined ones."""
     done = subprocess.run(

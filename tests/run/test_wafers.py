@@ -80,7 +80,10 @@ def test_a_wafer_at_two_temperatures_over_loopback_sockets(tmp_path):
     assert (worst < [0.001, 0.01, 0.01, 0.04]).all()
 
 
-@pytest.mark.parametrize("prober", [None, {"driver": "velox", "address": "GPIB0::13::INSTR"}])
+@pytest.mark.parametrize(
+    "prober",
+    [pytest.param(None, marks=thorough), {"driver": "velox", "address": "GPIB0::13::INSTR"}],
+)
 def test_a_wafer_is_resumed_at_the_right_die_and_temperature(tmp_path, prober):
     class CutShort(Rehearsal):
         def point_done(self, done, seconds_left):
